@@ -1,0 +1,1 @@
+"""The k-limb vector number, its elementary functions and its FFT."""

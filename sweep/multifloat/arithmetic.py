@@ -1,0 +1,80 @@
+"""Arithmetic on the limbs of real numbers, in the format that `limbs` describes."""
+
+from collections.abc import Sequence
+
+from sweep.multifloat.limbs import spacing
+from sweep.multifloat.llvm import Lanes, Limbs
+
+# A double near this is a whole number, so adding it rounds a smaller one.
+_ROUNDER = 1.5 * 2.0**52
+
+
+def _cut(value: Lanes, grid: float) -> tuple[Lanes, Lanes]:
+    """Whole multiples of the grid in a value, and the exact remainder."""
+    count = value.call("fmuladd", 1 / grid, _ROUNDER) - _ROUNDER
+    return count, count.call("fmuladd", -grid, value)
+
+
+def carry(a: Limbs) -> Limbs:
+    """Move each limb's excess into the limb above, all limbs at once."""
+    result = [a[0]]
+    for index, limb in enumerate(a[1:]):
+        grid = spacing(len(a), index)
+        count, rest = _cut(limb, grid)
+        result[index] = count.call("fmuladd", grid, result[index])
+        result.append(rest)
+    return result
+
+
+def from_double(value: Lanes, limbs: int) -> Limbs:
+    result = []
+    for index in range(limbs - 1):
+        count, value = _cut(value, spacing(limbs, index))
+        result.append(count * spacing(limbs, index))
+    return [*result, value]
+
+
+def shrink(a: Limbs, factor: Lanes) -> Limbs:
+    """Multiply by a power of two in [2^-40, 1], moving what leaves a limb's grid to the next."""
+    result = [limb * factor for limb in a]
+    for index in reversed(range(len(a) - 1)):
+        count, rest = _cut(result[index], spacing(len(a), index))
+        result[index] = count * spacing(len(a), index)
+        result[index + 1] += rest
+    return result
+
+
+def sum_of_products(pairs: Sequence[tuple[Limbs, Limbs]]) -> Limbs:
+    """The loose sum of one or two products of carried numbers.
+
+    The partial product a[i] b[j] belongs to limb i + j. That limb accumulates on top of an offset
+    whose last place is the limb's grid, so one fused multiply-add both adds and rounds, and a
+    second gives the exact remainder, which belongs to the next limb.
+    """
+    limbs = len(pairs[0][0])
+    result: Limbs = []
+    remainders: Limbs = []
+    for level in range(limbs - 1):
+        offset = pairs[0][0][0].like(_ROUNDER * spacing(limbs, level))
+        total, spilled = offset, []
+        for a, b in _partial_products(pairs, level):
+            before, total = total, a.call("fma", b, total)
+            spilled.append(a.call("fma", b, before - total))
+        result.append(_pairwise_sum([total - offset, *remainders]))
+        remainders = spilled
+    (a, b), *others = _partial_products(pairs, limbs - 1)
+    total = a.call("fmuladd", b, _pairwise_sum(remainders)) if remainders else a * b
+    for a, b in others:
+        total = a.call("fmuladd", b, total)
+    return [*result, total]
+
+
+def _partial_products(
+    pairs: Sequence[tuple[Limbs, Limbs]], level: int
+) -> list[tuple[Lanes, Lanes]]:
+    return [(a[i], b[level - i]) for a, b in pairs for i in range(level + 1)]
+
+
+def _pairwise_sum(terms: Limbs) -> Lanes:
+    half = len(terms) // 2
+    return _pairwise_sum(terms[:half]) + _pairwise_sum(terms[half:]) if half else terms[0]

@@ -1,0 +1,126 @@
+"""Arrays of k-limb numbers as Python sees them: allocation and conversion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.multifloat.limbs import LANES, precision, spacing
+from sweep.multifloat.numba_types import ArrayType
+
+Doubles = NDArray[np.float64]
+_CACHE_LINE = 64
+
+
+class Array:
+    """Numbers laid out for kernels.
+
+    In a kernel `a[i]` is a vector of `LANES` numbers: consecutive ones if the array is wide, or
+    number i in every lane if it is not. A table holds only carried values, so that products
+    need not carry them again.
+
+    `data` has the shape (vectors, parts, limbs, lanes), the parts being real and imaginary.
+    """
+
+    def __init__(self, data: Doubles, size: int, *, table: bool) -> None:
+        self.data = data
+        self.size = size
+        self.length, parts, self.limbs, lanes = data.shape
+        self.address = data.ctypes.data
+        self._numba_type_ = ArrayType(self.limbs, parts, lanes, table)
+
+    @classmethod
+    def zeros(
+        cls, size: int, limbs: int, *, parts: int = 2, wide: bool = True, table: bool = False
+    ) -> Array:
+        lanes = LANES if wide else 1
+        shape = (-(-size // lanes), parts, limbs, lanes)
+        buffer = np.zeros(math.prod(shape) + _CACHE_LINE // 8)
+        start = -buffer.ctypes.data % _CACHE_LINE // 8
+        return cls(buffer[start : start + math.prod(shape)].reshape(shape), size, table=table)
+
+    @classmethod
+    def from_limbs(cls, values: Doubles, *, wide: bool = True, table: bool = False) -> Array:
+        """From the shape (size, parts, limbs), as `to_limbs` gives it."""
+        size, parts, limbs = values.shape
+        array = cls.zeros(size, limbs, parts=parts, wide=wide, table=table)
+        lanes = array.data.shape[-1]
+        for lane in range(lanes):
+            column = values[lane::lanes]
+            array.data[: len(column), :, :, lane] = column
+        return array
+
+    def to_limbs(self) -> Doubles:
+        return np.moveaxis(self.data, -1, 1).reshape(-1, *self.data.shape[1:3])[: self.size].copy()
+
+    def to_doubles(self) -> NDArray[Any]:
+        return round_to_doubles(self.to_limbs())
+
+    def vectors(self, start: int, stop: int) -> Array:
+        """A view of whole vectors."""
+        view = self.data[start:stop]
+        return Array(view, len(view) * view.shape[-1], table=self._numba_type_.table)
+
+
+def split(terms: Doubles, limbs: int) -> Doubles:
+    """The carried limbs of sums of doubles, each sum running along the last axis."""
+    if limbs == 1:
+        return terms[..., ::-1].sum(axis=-1, keepdims=True)
+    result = np.zeros((limbs, *terms.shape[:-1]))
+    for rest in np.moveaxis(terms, -1, 0).copy():
+        for index in range(limbs - 1):
+            head = _nearest_multiple(rest, spacing(limbs, index))
+            result[index] += head
+            rest -= head
+        result[-1] += rest
+    for index in range(limbs - 1, 0, -1):
+        head = _nearest_multiple(result[index], spacing(limbs, index - 1))
+        result[index] -= head
+        result[index - 1] += head
+    return np.moveaxis(result, 0, -1)
+
+
+def _nearest_multiple(values: Doubles, grid: float) -> Doubles:
+    return np.rint(values * (1 / grid)) * grid
+
+
+def limbs_of_doubles(values: NDArray[Any], limbs: int) -> Doubles:
+    """The shape (size, parts, limbs) from real or complex doubles."""
+    parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+    return split(np.stack(parts, axis=1, dtype=float)[..., None], limbs)
+
+
+def limbs_of_numbers(values: Iterable[Any], limbs: int, *, parts: int = 2) -> Doubles:
+    """The shape (size, parts, limbs) from gmpy2 numbers."""
+    terms = []
+    with gmpy2.context(precision=precision(limbs) + 128):
+        for value in values:
+            for rest in (value.real, value.imag)[:parts]:
+                for _ in range(limbs):
+                    terms.append(float(rest))
+                    rest -= terms[-1]
+    return split(np.reshape(terms, (-1, parts, limbs)), limbs)
+
+
+def constants(values: Sequence[Any], limbs: int, *, parts: int) -> Array:
+    """A table that gives one gmpy2 number to all lanes at a time."""
+    return Array.from_limbs(limbs_of_numbers(values, limbs, parts=parts), wide=False, table=True)
+
+
+def round_to_doubles(values: Doubles) -> NDArray[Any]:
+    """Real or complex doubles from the shape (size, parts, limbs)."""
+    # From the top down, because leading limbs of a loose value may cancel.
+    total = values[..., 0].copy()
+    for index in range(1, values.shape[-1]):
+        total += values[..., index]
+    return total[:, 0] if total.shape[1] == 1 else total.view(complex)[:, 0]
+
+
+def to_numbers(values: Doubles) -> list[Any]:
+    """Complex gmpy2 numbers, at the context's precision, from the shape (size, parts, limbs)."""
+    return [gmpy2.mpc(*(gmpy2.fsum(part) for part in value)) for value in values.tolist()]

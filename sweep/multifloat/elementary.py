@@ -1,0 +1,163 @@
+"""Elementary functions of k-limb numbers.
+
+As in `number`, each Python body is the meaning for one gmpy2 number, and the code under it is what
+a kernel runs. Fixed point cannot hold a large argument, so `exp` and `cis` take it as a small one
+and a count of doublings. Their absolute error is a few times `resolution` times 2^doublings.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import gmpy2
+from numba.extending import overload
+
+from sweep.multifloat import arithmetic
+from sweep.multifloat.array import limbs_of_numbers
+from sweep.multifloat.lanes import any_lane, primitive
+from sweep.multifloat.limbs import precision
+from sweep.multifloat.llvm import Number
+from sweep.multifloat.number import (
+    Value,
+    abs2,
+    carry,
+    enlarge,
+    from_parts,
+    rounded,
+    shrink,
+    where,
+)
+
+
+def _compiled_form_of(function: Callable[..., Any]) -> Callable[[Callable[..., Any]], None]:
+    def register(body: Callable[..., Any]) -> None:
+        @functools.wraps(body)
+        def select(*types: Any) -> Callable[..., Any]:
+            return body
+
+        overload(function, jit_options={"forceinline": True})(select)
+
+    return register
+
+
+@functools.cache
+def _taylor_table(limbs: int) -> list[list[float]]:
+    """Row n: the limbs of 1/n!, then the largest |x|² for which xⁿ/n! is negligible."""
+    rows: list[list[float]] = []
+    with gmpy2.context(precision=precision(limbs) + 64):
+        while len(rows) < 2 or rows[-2][-1] < 4:
+            n = len(rows)
+            factorial = gmpy2.factorial(n)
+            reach = (factorial / 2 ** (precision(limbs) + 1)) ** (2 / n) if n else 0
+            rows.append([*limbs_of_numbers([1 / factorial], limbs, parts=1)[0, 0], float(reach)])
+    # The search for enough terms must end within the table, whatever it is given.
+    rows[-2][-1] = rows[-1][-1] = math.inf
+    return rows
+
+
+def _taylor_row(x: Number, n: Any) -> list[Any]:
+    return x.parts[0][0].lookup(f"multifloat.taylor{x.limbs}", _taylor_table(x.limbs), n)
+
+
+@primitive
+def _inverse_factorial(x: Number, n: Any) -> Number:
+    return Number([_taylor_row(x, n)[:-1]])
+
+
+@primitive
+def _reach(x: Number, n: Any) -> Number:
+    return Number([_taylor_row(x, n)[-1:]])
+
+
+def exp(x: Value, doublings: int) -> Value:
+    """exp(2^doublings x) for real or complex x with |x| <= 1/2 and Re x <= 0."""
+    return gmpy2.exp(gmpy2.mul_2exp(x, doublings))
+
+
+@_compiled_form_of(exp)
+def _exp(x: Value, doublings: int) -> Value:
+    x = carry(x)
+    size, terms = abs2(rounded(x)), 2
+    while any_lane(size > _reach(x, terms)):
+        terms += 1
+    total = _inverse_factorial(x, terms - 1)
+    for n in range(terms - 2, -1, -1):
+        total = _inverse_factorial(x, n) + x * total
+    for _ in range(doublings):
+        total = total * total
+    return total
+
+
+def cis(angle: Value, doublings: int) -> Value:
+    """cos + i sin of 2^doublings angle, for |angle| <= 1. Small angles take fewer terms."""
+    return exp(angle * 1j, doublings)
+
+
+@_compiled_form_of(cis)
+def _cis(angle: Value, doublings: int) -> Value:
+    angle = carry(angle)
+    square = carry(angle * angle)
+    size, terms = rounded(square), 4
+    while any_lane(size > _reach(angle, terms)):
+        terms += 2
+    cos, sinc = _inverse_factorial(angle, terms - 2), _inverse_factorial(angle, terms - 1)
+    for n in range(terms - 4, -1, -2):
+        cos = _inverse_factorial(angle, n) - square * cos
+        sinc = _inverse_factorial(angle, n + 1) - square * sinc
+    total = from_parts(cos, sinc * angle)
+    for _ in range(doublings):
+        total = total * total
+    return total
+
+
+@primitive
+def _rough_rsqrt(x: Number) -> Number:
+    value = sum(x.parts[0][1:], x.parts[0][0])
+    return Number([arithmetic.from_double(value.like(1.0) / value.call("sqrt"), x.limbs)])
+
+
+@primitive
+def _newton_steps(x: Number) -> Any:
+    return x.parts[0][0].like(math.ceil(math.log2(precision(x.limbs) / 50))).first()
+
+
+def rsqrt(x: Value) -> Value:
+    """1/√x for x in [1/4, 2]."""
+    return gmpy2.rec_sqrt(x)
+
+
+@_compiled_form_of(rsqrt)
+def _rsqrt(x: Value) -> Value:
+    x = carry(x)
+    y = _rough_rsqrt(x)
+    for _ in range(int(_newton_steps(x))):
+        y = carry(y + y * shrink(1.0 - x * y * y, 0.5))
+    return y
+
+
+@primitive
+def _shortfall(a: Number, b: Number) -> Number:
+    """The power of two that brings the largest part of a and b into [1/2, 1), for one limb."""
+    size = a.parts[0][0].like(2.0**-41)
+    for (part,) in a.parts + b.parts:
+        size = size.call("maxnum", part.call("fabs"))
+    return Number([[size.like(0.5) / size.power_of_two_below()]])
+
+
+def normalised(a: Value, b: Value) -> tuple[Value, Value]:
+    """a and b times one positive factor, so that the larger has a modulus of at least 1/2."""
+    size = max(abs(a), abs(b))
+    return a / size, b / size
+
+
+@_compiled_form_of(normalised)
+def _normalised(a: Value, b: Value) -> tuple[Value, Value]:
+    a, b = carry(a), carry(b)
+    for _ in range(27):  # 40 bits a round covers the exponent range of a double
+        factor = _shortfall(rounded(a), rounded(b))
+        if not any_lane(factor > 1.0):
+            break
+        factor = where(factor > 1.0, factor, 1.0)
+        a, b = enlarge(a, factor), enlarge(b, factor)
+    return a, b

@@ -1,0 +1,46 @@
+"""The format of a k-limb number.
+
+A value is an unevaluated sum of k doubles in fixed point, after van der Hoeven and Lecerf,
+"Faster FFTs in medium precision". With p = `limb_bits(k)`, limb i is a multiple of
+2^(-p(i+1)), except the last, which is an ordinary double. So k = 1 is plain double.
+
+The 53 - p spare bits let sums go limb by limb with no carries. A value is *carried* when each
+limb i > 0 is at most about 2^(-pi)/2, and *loose* otherwise. For k > 1, kernels keep to three
+rules, under which all but the last limb of every result is exact:
+
+- the factors of a product are at most 2 in modulus, and the product is at most 4;
+- a loose value is a sum of at most five products of factors up to 1, or three of any;
+- every other value is at most 32.
+"""
+
+import math
+
+LANES = 8
+
+# Beyond this the last limb nears the bottom of a double's exponent range.
+MAX_LIMBS = 18
+
+
+def limb_bits(limbs: int) -> int:
+    """The bits in each limb; longer numbers sum more partial products, and need more spare."""
+    return 48 if limbs <= 5 else 47 if limbs <= 9 else 46
+
+
+def precision(limbs: int) -> int:
+    """The bits after the binary point."""
+    return 53 if limbs == 1 else limbs * limb_bits(limbs)
+
+
+def resolution(limbs: int) -> float:
+    """A bound on the absolute error of one real or complex product of factors up to 1."""
+    return math.ldexp(2.0 * max(limbs, 2), -precision(limbs))
+
+
+def spacing(limbs: int, index: int) -> float:
+    """The grid that limb `index` lies on."""
+    return math.ldexp(1.0, -limb_bits(limbs) * (index + 1))
+
+
+def power_of_two_above(value: float) -> float:
+    """The least power of two that is at least `value`."""
+    return math.ldexp(1.0, math.ceil(math.log2(value)))

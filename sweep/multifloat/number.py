@@ -1,0 +1,196 @@
+"""What kernels can do with a k-limb number: `+ - *`, indexing, and the functions below.
+
+A float mixes with any number. Each function's Python body is its meaning for one gmpy2 number,
+so that a kernel can also run uncompiled at a precision past `MAX_LIMBS`. The rule under it is
+what the compiler emits.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import gmpy2
+
+from sweep.multifloat import arithmetic
+from sweep.multifloat.llvm import Lanes, Limbs, Memory, Number, operation
+
+Value: TypeAlias = Any  # a vector of k-limb numbers in a kernel, or one gmpy2 number outside
+Values: TypeAlias = Any  # an `Array` in a kernel, or a list of gmpy2 numbers outside
+
+
+def _aligned(a: Number | Lanes, b: Number | Lanes) -> tuple[Number, Number]:
+    """Both operands at one precision; floats and one-limb numbers take that of the other."""
+    numbers = [x if isinstance(x, Number) else Number([[x]]) for x in (a, b)]
+    limbs = max(x.limbs for x in numbers)
+    a, b = (
+        x if x.limbs == limbs else Number([arithmetic.from_double(p[0], limbs) for p in x.parts])
+        for x in numbers
+    )
+    return a, b
+
+
+def _negated(a: Limbs) -> Limbs:
+    return [-limb for limb in a]
+
+
+def _each_limb(function: Callable[[Lanes], Lanes], a: Number) -> Number:
+    return Number([[function(limb) for limb in part] for part in a.parts], a.loose)
+
+
+@operation(operator.neg)
+def _negate(a: Number) -> Number:
+    return _each_limb(operator.neg, a)
+
+
+@operation(operator.add)
+def _add(a: Number | Lanes, b: Number | Lanes) -> Number:
+    a, b = _aligned(a, b)
+    sums = [list(map(operator.add, p, q)) for p, q in zip(a.parts, b.parts, strict=False)]
+    return Number(sums + a.parts[len(sums) :] + b.parts[len(sums) :], loose=True)
+
+
+@operation(operator.sub)
+def _subtract(a: Number | Lanes, b: Number | Lanes) -> Number:
+    return _add(a, _negate(_aligned(a, b)[1]))
+
+
+@operation(operator.mul, heavy=True)
+def _multiply(a: Number | Lanes, b: Number | Lanes) -> Number:
+    a, b = (_carry(x) for x in _aligned(a, b))
+    if len(a.parts) == len(b.parts) == 2:
+        (ar, ai), (br, bi) = a.parts, b.parts
+        sums = [[(ar, br), (_negated(ai), bi)], [(ar, bi), (ai, br)]]
+    else:
+        sums = [[(p, q)] for p in a.parts for q in b.parts]
+    return Number([arithmetic.sum_of_products(pairs) for pairs in sums], loose=True)
+
+
+@operation(operator.gt)
+def _greater(a: Number, b: Number | Lanes) -> Number:
+    """A mask for `where`, from the operands rounded to doubles."""
+    left, right = (_rounded(x).parts[0][0] for x in _aligned(a, b))
+    return Number([[left.if_above(right, 1.0, 0.0)]])
+
+
+@operation(len)
+def _length(array: Memory) -> Any:
+    return array.length
+
+
+@operation(operator.getitem)
+def _load(array: Memory, index: Any) -> Number:
+    return Number(array.load(index), loose=not array.type.table)
+
+
+@operation(operator.setitem)
+def _store(array: Memory, index: Any, value: Number | Lanes) -> None:
+    number = _aligned(value, Number(array.load(index)))[0]
+    parts = _padded(_carry(number) if array.type.table else number, array.type.parts)
+    array.store(index, parts)
+
+
+def _padded(a: Number, parts: int) -> list[Limbs]:
+    return a.parts + [[a.parts[0][0].like(0.0)] * a.limbs] * (parts - len(a.parts))
+
+
+def carry(a: Value) -> Value:
+    """The same value with its limbs carried. Products carry their own factors."""
+    return a
+
+
+@operation(carry)
+def _carry(a: Number) -> Number:
+    return Number([arithmetic.carry(part) for part in a.parts]) if a.loose else a
+
+
+def conj(a: Value) -> Value:
+    return a.conjugate()
+
+
+@operation(conj)
+def _conj(a: Number) -> Number:
+    return Number([a.parts[0], *map(_negated, a.parts[1:])], a.loose)
+
+
+def real(a: Value) -> Value:
+    return a.real
+
+
+@operation(real)
+def _real(a: Number) -> Number:
+    return Number(a.parts[:1], a.loose)
+
+
+def times_i(a: Value) -> Value:
+    return a * 1j
+
+
+@operation(times_i)
+def _times_i(a: Number) -> Number:
+    re, im = _padded(a, 2)
+    return Number([_negated(im), re], a.loose)
+
+
+def from_parts(re: Value, im: Value) -> Value:
+    return gmpy2.mpc(re, im)
+
+
+@operation(from_parts)
+def _from_parts(re: Number, im: Number) -> Number:
+    return Number(re.parts + im.parts, re.loose or im.loose)
+
+
+def abs2(a: Value) -> Value:
+    """|a|²"""
+    return a.real * a.real + a.imag * a.imag
+
+
+@operation(abs2, heavy=True)
+def _abs2(a: Number) -> Number:
+    return Number([arithmetic.sum_of_products([(p, p) for p in _carry(a).parts])], loose=True)
+
+
+def rounded(a: Value) -> Value:
+    """The value at one limb, good for steering but not for results."""
+    return a
+
+
+@operation(rounded)
+def _rounded(a: Number) -> Number:
+    return Number([[sum(part[1:], part[0])] for part in a.parts])
+
+
+def where(mask: Value, then: Value, otherwise: Value) -> Value:
+    return then if mask else otherwise
+
+
+@operation(where)
+def _where(mask: Number, then: Number | Lanes, otherwise: Number | Lanes) -> Number:
+    a, b = _aligned(then, otherwise)
+    count, test = max(len(a.parts), len(b.parts)), mask.parts[0][0]
+    parts = [
+        [test.if_above(0.0, x, y) for x, y in zip(p, q, strict=True)]
+        for p, q in zip(_padded(a, count), _padded(b, count), strict=True)
+    ]
+    return Number(parts, a.loose or b.loose)
+
+
+def shrink(a: Value, factor: Value) -> Value:
+    """a times a power of two in [2^-40, 1], at a fraction of the cost of a product."""
+    return a * factor
+
+
+@operation(shrink)
+def _shrink(a: Number, factor: Lanes) -> Number:
+    return Number([arithmetic.shrink(part, factor) for part in _carry(a).parts], loose=True)
+
+
+def enlarge(a: Value, factor: Value) -> Value:
+    """a times a power of two in [1, 2^40], exactly."""
+    return a * factor
+
+
+@operation(enlarge)
+def _enlarge(a: Number, factor: Number | Lanes) -> Number:
+    scale = factor.parts[0][0] if isinstance(factor, Number) else factor
+    return Number([arithmetic.carry([limb * scale for limb in p]) for p in _carry(a).parts])

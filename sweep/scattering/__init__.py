@@ -1,0 +1,1 @@
+"""Profiles, their spectra, and the N-soliton that a spectrum gives."""

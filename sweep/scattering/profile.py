@@ -1,0 +1,168 @@
+"""Bell-shaped initial data A(x), and the assumptions that the WKB theory makes of it."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import itertools
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+
+from sweep.errors import InputError
+from sweep.exact import shown, to_mpfr
+from sweep.scattering.formula import FUNCTIONS, Formula, Function
+
+NAMED = {"gaussian": "exp(-x^2)", "sech": "sech(x)"}
+_SECH = Formula.parse(NAMED["sech"])
+_CHECK_BITS = 400
+_SMALLEST, _LARGEST = 1e-6, 1e6  # of the height and the width
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A(x) = amplitude · shape(x)."""
+
+    shape: Formula
+    amplitude: Fraction = Fraction(1)
+
+    def __post_init__(self) -> None:
+        if not _SMALLEST <= self.amplitude * Fraction(1 + 1e-12) or self.amplitude > _LARGEST:
+            raise InputError(f"amplitude must lie between {_SMALLEST:g} and {_LARGEST:g}")
+
+    @property
+    def is_sech(self) -> bool:
+        return self.shape == _SECH
+
+    def function(self) -> Function:
+        """A(x) at the precision of the gmpy2 context."""
+        shape, amplitude = self.shape.function(), to_mpfr(self.amplitude)
+        return lambda x: amplitude * shape(x)
+
+    @property
+    def height(self) -> float:
+        return float(self.function()(gmpy2.mpfr(0)))
+
+    @property
+    def width(self) -> float:
+        return self.extent(0.5)
+
+    def extent(self, fraction: float) -> float:
+        """The x > 0 at which A has fallen to this fraction of its height."""
+        return _extent(self.shape, fraction)
+
+    def eps(self, N: int) -> Any:
+        """eps_N = ∫A dx / (πN), at the precision of the gmpy2 context."""
+        if self.is_sech:
+            return to_mpfr(self.amplitude / N)
+        area = _area(self.shape, gmpy2.get_context().precision)
+        return to_mpfr(self.amplitude) * area / (gmpy2.const_pi() * N)
+
+
+def bell_shape(text: Any) -> Formula:
+    """The formula that a name or a formula stands for, if it meets every assumption."""
+    if not isinstance(text, str):
+        raise InputError(f'a profile is "gaussian", "sech" or a formula in x, not {shown(text)}')
+    name = text.strip().lower()
+    if name in NAMED:
+        return Formula(Formula.parse(NAMED[name]).tree, name)
+    if name.isalpha() and name not in (*FUNCTIONS, "x", "e", "pi"):
+        nearest = difflib.get_close_matches(name, NAMED, 1)
+        cure = f'did you mean "{nearest[0]}"?' if nearest else 'use "gaussian", "sech" or a formula'
+        raise InputError(f"unknown profile {shown(text)}; {cure}")
+    shape = Formula.parse(text)
+    if fault := _broken_assumption(shape):
+        raise InputError(f"the profile {shown(text)} {fault}")
+    return shape
+
+
+@functools.lru_cache(maxsize=64)
+def _extent(shape: Formula, fraction: float) -> float:
+    with gmpy2.context(precision=128):
+        f = shape.function()
+        level = fraction * f(gmpy2.mpfr(0))
+        low, high = gmpy2.mpfr(0), gmpy2.mpfr(2) ** -30
+        while f(high) > level and high < 1e15:
+            low, high = high, 2 * high
+        for _ in range(53):
+            middle = (low + high) / 2
+            low, high = (middle, high) if f(middle) > level else (low, middle)
+        return float(high)
+
+
+@functools.lru_cache(maxsize=64)
+def _area(shape: Formula, bits: int) -> Any:
+    """∫ shape dx by the trapezoid rule in s, where x = width · sinh(s)."""
+    with gmpy2.context(precision=bits + 32):
+        f, width = shape.function(), gmpy2.mpfr(_extent(shape, 0.5))
+        negligible = gmpy2.mul_2exp(f(gmpy2.mpfr(0)), -bits - 24)
+
+        def samples(start: Any, step: Any) -> Any:
+            nodes = (start + j * step for j in itertools.count())
+            terms = (f(width * gmpy2.sinh(s)) * gmpy2.cosh(s) for s in nodes)
+            return gmpy2.fsum(list(itertools.takewhile(lambda term: term > negligible, terms)))
+
+        step = gmpy2.mpfr(1) / 4
+        total = (f(gmpy2.mpfr(0)) + 2 * samples(step, step)) * step
+        while step * bits > 1 / 16:
+            previous, total = total, total / 2 + samples(step / 2, step) * step
+            step /= 2
+            if abs(total - previous) < gmpy2.mul_2exp(total, -bits):
+                return total * width
+    raise InputError(f"the profile {shown(shape.text)} is not analytic: it has a kink or a spike")
+
+
+@functools.lru_cache(maxsize=64)
+def _broken_assumption(shape: Formula) -> str | None:
+    with gmpy2.context(precision=_CHECK_BITS):
+        f = shape.function()
+        height, width = f(gmpy2.mpfr(0)), gmpy2.mpfr(_extent(shape, 0.5))
+        if not gmpy2.is_finite(height):
+            return "is not defined at x = 0"
+        scale = width if height > 0 and _SMALLEST / 10 < width < 1e9 else gmpy2.mpfr(1)
+        x = [scale * gmpy2.sinh(gmpy2.mpfr(j) / 256) for j in range(256 * 12)]
+        if fault := _sampled_fault(f, x):
+            return fault
+        if width > 1e9 or not _decays_rapidly(f, width):
+            return "is not rapidly decaying: it must fall faster than every power of x"
+        if not (_SMALLEST <= width <= _LARGEST and _SMALLEST <= height <= _LARGEST):
+            return f"must have a height and a width between {_SMALLEST:g} and {_LARGEST:g}"
+        steps = [gmpy2.mul_2exp(width, -n) for n in (40, 60)]
+        coarse, fine = ((height - f(h)) / h**2 for h in steps)
+        if not (fine > 0 and abs(coarse / fine - 1) < 1e-6):
+            return "lacks a non-degenerate maximum: it needs A'(0) = 0 and a finite A''(0) < 0"
+    _area(shape, 128)
+    return None
+
+
+def _sampled_fault(f: Function, x: list[Any]) -> str | None:
+    slack = gmpy2.mul_2exp(gmpy2.mpfr(1), -_CHECK_BITS // 2)
+    samples: list[tuple[Any, Any, Any]] = []
+    for point in x:
+        # Further out, a tail may underflow, or be lost to cancellation as in 1 - tanh(x)^2.
+        if samples and 0 < samples[-1][1] < 1e-50 * samples[0][1]:
+            break
+        samples.append((point, f(point), f(-point)))
+    for point, right, left in samples:
+        if not (gmpy2.is_nan(right) or gmpy2.is_nan(left)):
+            if abs(right - left) > slack * (abs(right) + abs(samples[0][1])):
+                return f"is not even: it differs at x = ±{point:.4g}"
+            continue
+        return f"is not defined at x = {point if gmpy2.is_nan(right) else -point:.4g}"
+    for point, value, _ in samples[1:]:
+        if value <= 0:
+            return f"is not positive: it is {value:.4g} at x = {point:.4g}"
+    for (point, value, _), (_, following, _) in itertools.pairwise(samples):
+        if following > value * (1 + slack):
+            return f"is not single-humped: it rises away from the centre at x = {point:.4g}"
+    return None
+
+
+def _decays_rapidly(f: Function, width: Any) -> bool:
+    """Whether log A falls ever faster against log x, as no power of x does."""
+    near, middle, far = (f(width * 10**n) for n in (3, 4, 5))
+    if not near > 0 or far == 0:  # it has underflowed
+        return not near < -1e-50
+    return bool(far < 1e-20 * near and far / middle < (middle / near) ** 1.5)

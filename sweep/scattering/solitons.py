@@ -1,0 +1,167 @@
+"""The data of an N-soliton, from a profile's WKB spectrum or as a user gives them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import InputError
+from sweep.exact import ExactComplex, exact_complex, shown, to_mpfr
+from sweep.scattering.profile import Profile
+from sweep.scattering.wkb import wkb_heights
+
+MAX_N = 2000
+_SMALLEST, _LARGEST = Fraction(1, 10**30), 10**30
+_MAX_LOST_BITS = 20_000
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The member of a profile's semiclassical soliton ensemble with N solitons."""
+
+    profile: Profile
+    N: int
+
+    def solitons(self, bits: int) -> Solitons:
+        with gmpy2.context(precision=bits):
+            heights = wkb_heights(self.profile, self.N, bits)
+            eigenvalues = tuple(gmpy2.mpc(0, height) for height in heights)
+            constants = tuple(gmpy2.mpc((-1) ** (k + 1)) for k in range(self.N))
+            return Solitons(self, eigenvalues, constants, self.profile.eps(self.N), bits)
+
+
+@dataclass(frozen=True)
+class GivenSolitons:
+    """Exact eigenvalues and constants, largest imaginary part first."""
+
+    eigenvalues: tuple[ExactComplex, ...]
+    constants: tuple[ExactComplex, ...]
+    eps: Fraction
+
+    @property
+    def N(self) -> int:
+        return len(self.eigenvalues)
+
+    @classmethod
+    def checked(cls, eigenvalues: Any, constants: Any, eps: Fraction) -> GivenSolitons:
+        poles, gammas = _numbers("eigenvalues", eigenvalues), _numbers("constants", constants)
+        if len(poles) != len(gammas):
+            raise InputError(
+                f"there are {len(poles)} eigenvalues but {len(gammas)} constants; give one for each"
+            )
+        if not _SMALLEST <= eps <= _LARGEST:
+            raise InputError("eps must be positive, between 1e-30 and 1e30")
+        first: dict[ExactComplex, int] = {}
+        for index, (pole, gamma) in enumerate(zip(poles, gammas, strict=True)):
+            if pole.imag <= 0:
+                side = "on" if pole.imag == 0 else "below"
+                raise InputError(
+                    f"eigenvalues[{index}] lies {side} the real axis; "
+                    "it must be in the upper half plane"
+                )
+            if pole.imag < _SMALLEST or max(pole.imag, abs(pole.real)) > _LARGEST:
+                raise InputError(f"eigenvalues[{index}] is out of the range 1e-30 to 1e30")
+            if first.setdefault(pole, index) != index:
+                raise InputError(
+                    f"eigenvalues[{index}] repeats eigenvalues[{first[pole]}]; they must differ"
+                )
+            if not (gamma.real or gamma.imag):
+                raise InputError(f"constants[{index}] is zero; every constant must be nonzero")
+        order = sorted(range(len(poles)), key=lambda k: (-poles[k].imag, poles[k].real))
+        return cls(tuple(poles[k] for k in order), tuple(gammas[k] for k in order), eps)
+
+    def solitons(self, bits: int) -> Solitons:
+        with gmpy2.context(precision=bits):
+            eigenvalues = tuple(value.to_mpc() for value in self.eigenvalues)
+            constants = tuple(value.to_mpc() for value in self.constants)
+            return Solitons(self, eigenvalues, constants, to_mpfr(self.eps), bits)
+
+
+def _numbers(name: str, values: Any) -> list[ExactComplex]:
+    if hasattr(values, "ndim"):
+        values = np.atleast_1d(values)
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    numbers: list[ExactComplex] = []
+    for index, value in enumerate(values if several else [values]):
+        if index == MAX_N:
+            raise InputError(f"there are more than {MAX_N:,} {name}, which is the limit")
+        try:
+            numbers.append(exact_complex(value))
+        except InputError as error:
+            raise InputError(f"{name}[{index}]: {error}") from None
+    if not numbers:
+        raise InputError(f"{name} = {shown(values)} is empty; give at least one")
+    return numbers
+
+
+Source = Ensemble | GivenSolitons
+
+
+@dataclass(frozen=True, eq=False)
+class Solitons:
+    """Eigenvalues, the paper's constants gamma_k (J = +1) and eps, as gmpy2 numbers."""
+
+    source: Source
+    eigenvalues: tuple[Any, ...]
+    constants: tuple[Any, ...]
+    eps: Any
+    bits: int
+
+    def __hash__(self) -> int:
+        return hash((self.source, self.bits))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Solitons) and (self.source, self.bits) == (other.source, other.bits)
+
+    @property
+    def even(self) -> bool:
+        """Whether u(-x, t) = u(x, t) is known."""
+        return isinstance(self.source, Ensemble)
+
+    def refined(self, bits: int) -> Solitons:
+        return self if bits <= self.bits else _at_precision(self.source, -(-bits // 64) * 64)
+
+    def doubles(self) -> NDArray[np.complex128]:
+        return np.array([complex(value) for value in self.eigenvalues])
+
+    @property
+    def log2_sensitivity(self) -> float:
+        return float(np.logaddexp2.reduce(self.log2_sensitivities))
+
+    @functools.cached_property
+    def log2_sensitivities(self) -> NDArray[np.float64]:
+        """log₂ of 4 Im λ_k Π_{n≠k} |λ_k - conj λ_n| / |λ_k - λ_n| for each k; see `nsoliton`."""
+        poles = self.doubles()
+        gaps = np.abs(poles[:, None] - poles)
+        close = gaps <= 1e-6 * np.abs(poles)
+        log_gaps = np.log2(np.where(close, 2 * poles.imag, gaps))
+        for k, n in np.argwhere(close & ~np.eye(len(poles), dtype=bool)):
+            log_gaps[k, n] = gmpy2.log2(abs(self.eigenvalues[k] - self.eigenvalues[n]))
+        terms = (np.log2(np.abs(poles[:, None] - poles.conj())) - log_gaps).sum(axis=1)
+        return terms + np.log2(4 * poles.imag)
+
+
+@functools.lru_cache(maxsize=16)
+def _at_precision(source: Source, bits: int) -> Solitons:
+    return source.solitons(bits)
+
+
+@functools.lru_cache(maxsize=16)
+def solitons_of(source: Source) -> Solitons:
+    """The data, with the precision to evaluate u to a double over any ordinary range of x and t."""
+    rough = source.solitons(32 if isinstance(source, Ensemble) else 64)
+    while rough.log2_sensitivity == math.inf and rough.bits < _MAX_LOST_BITS:
+        rough = source.solitons(2 * rough.bits)  # two eigenvalues still round to one
+    if rough.log2_sensitivity > _MAX_LOST_BITS:
+        raise InputError(
+            f"the eigenvalues are so close together that u would need over {_MAX_LOST_BITS:,} bits"
+        )
+    return rough.refined(math.ceil(max(rough.log2_sensitivity, 0)) + 160)

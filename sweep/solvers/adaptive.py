@@ -1,0 +1,145 @@
+"""One split-step solve on a mesh that grows with the solution.
+
+The mesh is refined whenever the top of the spectrum passes a threshold, and the step shrinks with
+the spacing. So steps are long and cheap until the wave breaks. Errors made early are amplified
+later, so the threshold is lower by the square root of the amplification still to come.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import SweepError
+from sweep.multifloat.array import Doubles, round_to_doubles
+from sweep.multifloat.fft import fast_size
+from sweep.multifloat.tables import working_context
+from sweep.solvers.frames import Frame, Invariants, drifts
+from sweep.solvers.initial import InitialData, held_in_range
+from sweep.solvers.mesh import Mesh, Snapshot
+from sweep.solvers.rules import Plan, amplification, rounding_noise
+from sweep.solvers.settings import MAX_MESH_POINTS
+from sweep.solvers.spectral import Spectral
+from sweep.solvers.split_step import SplitStep
+from sweep.solvers.splittings import SPLITTINGS
+
+_BLOCK_STEPS = 16
+_GROWTH = 1.3
+
+
+class TooFine(SweepError):
+    """The solution needs more points than the limit."""
+
+
+@dataclass
+class Progress:
+    plan: Plan
+    mesh: Mesh
+    values: Doubles
+    unit: float
+    invariants: Invariants
+    time: Fraction = Fraction(0)
+    dt: Fraction = Fraction(0)  # zero when it has yet to be chosen
+    steps: int = 0
+    work: int = 0  # stages times points, rejected blocks included
+    frames: list[Frame] = field(default_factory=list)
+    longest_steps: dict[int, float] = field(default_factory=dict)  # on the way to each frame
+
+
+class AdaptiveSolve:
+    def __init__(self, data: InitialData, times: Sequence[Fraction], x: NDArray[np.float64]):
+        self._data, self._times, self._x = data, times, x
+        self._eps = float(data.eps())
+        self._built: tuple[object, SplitStep] | None = None
+
+    def start(self, plan: Plan) -> Progress:
+        if self._data.even:
+            mesh = Mesh.for_even_data(plan.length, 1)
+        else:
+            mesh = Mesh(plan.start, plan.length, 1)
+        points = plan.least_wavenumber * float(plan.length) / math.pi
+        while True:
+            mesh = _with_points(mesh, points)
+            values, unit = self._data.sample(mesh, plan.limbs, periodise=True)
+            tail = Spectral(mesh, plan.limbs).tail(values) * unit
+            if tail <= self._threshold(plan, Fraction(0)):
+                snapshot = Snapshot(mesh, round_to_doubles(values) * unit)
+                return Progress(plan, mesh, values, unit, snapshot.invariants(self._eps))
+            points = 2 * mesh.resolution
+
+    def finished(self, progress: Progress) -> bool:
+        return len(progress.frames) == progress.plan.frames
+
+    def _threshold(self, plan: Plan, time: Fraction) -> float:
+        end = float(self._times[plan.frames - 1])
+        to_come = amplification(self._data, end) - amplification(self._data, float(time))
+        floor = 300 * rounding_noise(plan.limbs) * self._data.height
+        return max(plan.tail * 10 ** (-to_come / 2), floor)
+
+    def _stepper(self, progress: Progress) -> SplitStep:
+        plan = progress.plan
+        key = (progress.mesh, progress.unit, plan.limbs, plan.order)
+        if self._built is None or self._built[0] != key:
+            self._built = None  # free the old tables first
+            with working_context(plan.limbs):
+                eps = self._data.eps()
+            stepper = SplitStep(
+                progress.mesh, eps, unit=progress.unit, limbs=plan.limbs, order=plan.order
+            )
+            self._built = key, stepper
+        return self._built[1]
+
+    def _choose_step(self, progress: Progress, remaining: Fraction) -> Fraction:
+        plan, index = progress.plan, len(progress.frames)
+        wavenumber = math.pi * progress.mesh.resolution / float(plan.length)
+        longest = min(plan.courant / (wavenumber * self._data.height), plan.step_limits[index])
+        return remaining / math.ceil(remaining / Fraction(longest))
+
+    def advance(self, progress: Progress) -> None:
+        """One block of steps, or one refinement of the mesh if the block outgrew it."""
+        index = len(progress.frames)
+        if not (remaining := self._times[index] - progress.time):
+            progress.frames.append(self._frame(progress))
+            progress.dt = Fraction(0)
+            return
+        dt = progress.dt or self._choose_step(progress, remaining)
+        steps, stepper = min(_BLOCK_STEPS, int(remaining / dt)), self._stepper(progress)
+        values = stepper.advance(progress.values, dt, steps)
+        progress.work += steps * SPLITTINGS[progress.plan.order].stages * progress.mesh.size
+        tail = stepper.spectral.tail(values) * progress.unit
+        if tail <= self._threshold(progress.plan, progress.time):
+            progress.values, progress.dt = values, dt
+            progress.time += steps * dt
+            progress.steps += steps
+            progress.longest_steps[index] = max(float(dt), progress.longest_steps.get(index, 0))
+        else:
+            self._refine(progress, stepper.spectral)
+
+    def _refine(self, progress: Progress, coarse: Spectral) -> None:
+        mesh = _with_points(progress.mesh, _GROWTH * progress.mesh.resolution)
+        margin = math.sqrt(mesh.size / progress.mesh.size)
+        values, progress.unit = held_in_range(progress.values, progress.unit, margin)
+        progress.values = Spectral(mesh, coarse.limbs).samples(coarse.coefficients(values))
+        progress.mesh, progress.dt = mesh, Fraction(0)
+
+    def _frame(self, progress: Progress) -> Frame:
+        plan = progress.plan
+        snapshot = Snapshot(progress.mesh, round_to_doubles(progress.values) * progress.unit)
+        return Frame(
+            snapshot.at(self._x),
+            *drifts(snapshot, self._eps, progress.invariants),
+            domain=(float(plan.start), float(plan.start + plan.length)),
+            points=progress.mesh.resolution,
+            steps=progress.steps,
+            order=plan.order,
+            limbs=plan.limbs,
+        )
+
+
+def _with_points(mesh: Mesh, points: float) -> Mesh:
+    if points > MAX_MESH_POINTS:
+        raise TooFine(f"the solution needs a mesh of more than {MAX_MESH_POINTS:,} points")
+    return mesh.resized(fast_size(points / 2 if mesh.even else points))

@@ -1,0 +1,32 @@
+"""What a PDE run reports at each output time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.solvers.mesh import Snapshot
+
+Invariants = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Frame:
+    u: NDArray[np.complex128]  # at the study's x
+    mass_drift: float  # relative to the initial mass
+    energy_drift: float  # relative to the sum of the two terms of the initial energy
+    domain: tuple[float, float]
+    points: int
+    steps: int
+    order: int
+    limbs: int
+    error: float = np.nan  # an estimate of max |u - exact|, where the run makes one
+    message: str = ""
+
+
+def drifts(snapshot: Snapshot, eps: float, initial: Invariants) -> tuple[float, float]:
+    (mass, kinetic, potential), (mass_0, kinetic_0, potential_0) = snapshot.invariants(eps), initial
+    if mass_0 == 0:
+        return 0.0, 0.0
+    energy_change = (kinetic - potential) - (kinetic_0 - potential_0)
+    return mass / mass_0 - 1, energy_change / (kinetic_0 + potential_0)

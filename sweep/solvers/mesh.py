@@ -1,0 +1,116 @@
+"""Periodic meshes, and what can be read off a solution on one in double precision."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from sweep.exact import to_mpfr
+
+Complex = NDArray[np.complex128]
+
+# Local interpolation on a mesh this much finer equals the trigonometric one to rounding.
+_OVERSAMPLING, _STENCIL = 4, 36
+_BATCH = 8192
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The points start + j length / size for j < size; the right end is left out.
+
+    An even mesh serves a solution with u(-x) = u(x). Its start is a quarter of a spacing from
+    x = 0, so its mirror image supplies the points in between and the resolution is doubled.
+    """
+
+    start: Fraction
+    length: Fraction
+    size: int
+    even: bool = False
+
+    @classmethod
+    def for_even_data(cls, length: Fraction, size: int) -> Mesh:
+        return cls(length / (4 * size), length, size, even=True)
+
+    @property
+    def spacing(self) -> Fraction:
+        return self.length / self.size
+
+    @property
+    def resolution(self) -> int:
+        """The number of points that the mesh stands for."""
+        return 2 * self.size if self.even else self.size
+
+    def resized(self, size: int) -> Mesh:
+        if self.even:
+            return Mesh.for_even_data(self.length, size)
+        return Mesh(self.start, self.length, size)
+
+    def points(self) -> list[Any]:
+        """The points at the precision of the gmpy2 context; |x| for an even mesh."""
+        start, spacing, length = map(to_mpfr, (self.start, self.spacing, self.length))
+        x = [gmpy2.fma(j, spacing, start) for j in range(self.size)]
+        return [min(point, length - point) for point in x] if self.even else x
+
+
+class Snapshot:
+    """A solution at one time, on the full mesh that its own stands for."""
+
+    def __init__(self, mesh: Mesh, u: Complex) -> None:
+        self.mesh = mesh
+        self.u = np.stack([u, u[::-1]], axis=1).ravel() if mesh.even else u
+        self.coefficients = scipy.fft.fft(self.u, norm="forward")
+
+    def at(self, x: NDArray[np.float64]) -> Complex:
+        """The trigonometric interpolant."""
+        size = len(self.u)
+        density = _OVERSAMPLING * size / self.mesh.length
+        whole, part = divmod(self.mesh.start * density, 1)
+        position = x * float(density) - float(part)
+        below = np.floor(position)
+        index, offset = below.astype(np.int64) - whole, position - below
+        if not (offset.any() or (index % _OVERSAMPLING).any()):
+            return self.u[index // _OVERSAMPLING % size]
+        fine = self._oversampled()
+        nodes = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
+        weights = np.array([(-1) ** j * math.comb(_STENCIL - 1, j) for j in range(_STENCIL)], float)
+        result = np.empty(len(x), complex)
+        for start in range(0, len(x), _BATCH):
+            rows = slice(start, start + _BATCH)
+            distance = offset[rows, None] - nodes
+            terms = weights / np.where(np.abs(distance) < 1e-100, 1e-100, distance)
+            values = fine.take(index[rows, None] + nodes, mode="wrap")
+            result[rows] = np.einsum("ij,ij->i", terms, values) / terms.sum(axis=1)
+        return result
+
+    def _oversampled(self) -> Complex:
+        size, half = len(self.u), len(self.u) // 2
+        padded = np.zeros(_OVERSAMPLING * size, complex)
+        padded[: size - half] = self.coefficients[: size - half]
+        padded[len(padded) - half :] = self.coefficients[size - half :]
+        if size % 2 == 0:  # the last mode is a cosine
+            padded[half] = padded[-half] = self.coefficients[half] / 2
+        return scipy.fft.ifft(padded, norm="forward")
+
+    def invariants(self, eps: float) -> tuple[float, float, float]:
+        """Mass ∫|u|², and the two terms of the energy: ∫ eps²|u_x|²/2 and ∫|u|⁴/2."""
+        length, rho = float(self.mesh.length), np.abs(self.u) ** 2
+        k = 2 * np.pi * scipy.fft.fftfreq(len(self.u), length / len(self.u))
+        kinetic = np.sum(np.abs(eps * k * self.coefficients) ** 2) / 2
+        return length * rho.mean(), length * kinetic, length * np.mean(rho**2) / 2
+
+    def spectral_tail(self) -> float:
+        """The largest coefficient in the top fifth of the wavenumbers, against the largest of all."""
+        size, magnitude = len(self.u), np.abs(self.coefficients)
+        return float(magnitude[2 * size // 5 : 3 * size // 5 + 1].max() / (magnitude.max() or 1))
+
+    def edge(self) -> float:
+        """|u| at the ends of the domain, against its maximum."""
+        magnitude = np.abs(self.u)
+        return float(max(magnitude[0], magnitude[-1]) / (magnitude.max() or 1))

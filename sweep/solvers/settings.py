@@ -1,0 +1,53 @@
+"""What a PDE run is asked to do."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from sweep.scattering.formula import Formula
+
+Method = Literal["split-step", "finite-difference"]
+
+MAX_PDE_LIMBS = 15
+MAX_MESH_POINTS = 2**24
+
+
+@dataclass(frozen=True)
+class FixedMesh:
+    """A run exactly as given."""
+
+    method: Method
+    domain: tuple[Fraction, Fraction]
+    dx: Fraction
+    dt: Fraction
+    order: int = 2
+    limbs: int = 1
+    krasny: float = 0.0
+    iteration_tolerance: float | None = None  # finite differences only
+
+    @property
+    def points(self) -> int:
+        return int((self.domain[1] - self.domain[0]) / self.dx)
+
+
+@dataclass(frozen=True)
+class ToTolerance:
+    """A split-step run that chooses whatever is not given."""
+
+    tolerance: float
+    order: int | None = None
+    limbs: int | None = None
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where the initial data come from."""
+
+    initial: Literal["profile", "ensemble"] = "profile"
+    perturbation: Formula | None = None
+
+
+def exact_time(t: float) -> Fraction:
+    """The simple fraction that a double stands for, so that 0.3 is three steps of 0.1."""
+    simple = Fraction(t).limit_denominator(10**9)
+    return simple if float(simple) == t else Fraction(t)
