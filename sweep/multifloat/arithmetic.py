@@ -10,18 +10,17 @@ _ROUNDER = 1.5 * 2.0**52
 
 
 def _cut(value: Lanes, grid: float) -> tuple[Lanes, Lanes]:
-    """Whole multiples of the grid in a value, and the exact remainder."""
-    count = value.call("fmuladd", 1 / grid, _ROUNDER) - _ROUNDER
-    return count, count.call("fmuladd", -grid, value)
+    """The nearest multiple of the grid, and the exact remainder."""
+    head = (value + _ROUNDER * grid) - _ROUNDER * grid
+    return head, value - head
 
 
 def carry(a: Limbs) -> Limbs:
     """Move each limb's excess into the limb above, all limbs at once."""
     result = [a[0]]
     for index, limb in enumerate(a[1:]):
-        grid = spacing(len(a), index)
-        count, rest = _cut(limb, grid)
-        result[index] = count.call("fmuladd", grid, result[index])
+        head, rest = _cut(limb, spacing(len(a), index))
+        result[index] += head
         result.append(rest)
     return result
 
@@ -29,8 +28,8 @@ def carry(a: Limbs) -> Limbs:
 def from_double(value: Lanes, limbs: int) -> Limbs:
     result = []
     for index in range(limbs - 1):
-        count, value = _cut(value, spacing(limbs, index))
-        result.append(count * spacing(limbs, index))
+        head, value = _cut(value, spacing(limbs, index))
+        result.append(head)
     return [*result, value]
 
 
@@ -38,8 +37,7 @@ def shrink(a: Limbs, factor: Lanes) -> Limbs:
     """Multiply by a power of two in [2^-40, 1], moving what leaves a limb's grid to the next."""
     result = [limb * factor for limb in a]
     for index in reversed(range(len(a) - 1)):
-        count, rest = _cut(result[index], spacing(len(a), index))
-        result[index] = count * spacing(len(a), index)
+        result[index], rest = _cut(result[index], spacing(len(a), index))
         result[index + 1] += rest
     return result
 

@@ -1,7 +1,7 @@
 """Elementary functions of k-limb numbers.
 
-As in `number`, each Python body is the meaning for one gmpy2 number, and the code under it is what
-a kernel runs. Fixed point cannot hold a large argument, so `exp` and `cis` take it as a small one
+Where a function has two bodies, the first is its meaning for one gmpy2 number, as in `number`,
+and the second is what a kernel runs. Fixed point cannot hold a large argument, so `exp` and `cis` take it as a small one
 and a count of doublings. Their absolute error is a few times `resolution` times 2^doublings.
 """
 
@@ -15,6 +15,7 @@ from numba.extending import overload
 
 from sweep.multifloat import arithmetic
 from sweep.multifloat.array import limbs_of_numbers
+from sweep.multifloat.compiler import inlined
 from sweep.multifloat.lanes import any_lane, primitive
 from sweep.multifloat.limbs import precision
 from sweep.multifloat.llvm import Number
@@ -43,13 +44,13 @@ def _compiled_form_of(function: Callable[..., Any]) -> Callable[[Callable[..., A
 
 @functools.cache
 def _taylor_table(limbs: int) -> list[list[float]]:
-    """Row n: the limbs of 1/n!, then the largest |x|² for which xⁿ/n! is negligible."""
+    """Row n: the limbs of 1/n!, then the largest |x|⁴ for which xⁿ/n! is negligible."""
     rows: list[list[float]] = []
     with gmpy2.context(precision=precision(limbs) + 64):
         while len(rows) < 2 or rows[-2][-1] < 4:
             n = len(rows)
             factorial = gmpy2.factorial(n)
-            reach = (factorial / 2 ** (precision(limbs) + 1)) ** (2 / n) if n else 0
+            reach = (factorial / 2 ** (precision(limbs) + 1)) ** (4 / n) if n else 0
             rows.append([*limbs_of_numbers([1 / factorial], limbs, parts=1)[0, 0], float(reach)])
     # The search for enough terms must end within the table, whatever it is given.
     rows[-2][-1] = rows[-1][-1] = math.inf
@@ -70,6 +71,19 @@ def _reach(x: Number, n: Any) -> Number:
     return Number([_taylor_row(x, n)[-1:]])
 
 
+@inlined
+def _cosh_and_sinhc(square: Value) -> tuple[Value, Value]:
+    """cosh x and sinh(x)/x from x²: two series side by side, shorter where x is small."""
+    size, terms = abs2(rounded(square)), 4
+    while any_lane(size > _reach(square, terms)):
+        terms += 2
+    even, odd = _inverse_factorial(square, terms - 2), _inverse_factorial(square, terms - 1)
+    for n in range(terms - 4, -1, -2):
+        even = _inverse_factorial(square, n) + square * even
+        odd = _inverse_factorial(square, n + 1) + square * odd
+    return even, odd
+
+
 def exp(x: Value, doublings: int) -> Value:
     """exp(2^doublings x) for real or complex x with |x| <= 1/2 and Re x <= 0."""
     return gmpy2.exp(gmpy2.mul_2exp(x, doublings))
@@ -77,35 +91,18 @@ def exp(x: Value, doublings: int) -> Value:
 
 @_compiled_form_of(exp)
 def _exp(x: Value, doublings: int) -> Value:
-    x = carry(x)
-    size, terms = abs2(rounded(x)), 2
-    while any_lane(size > _reach(x, terms)):
-        terms += 1
-    total = _inverse_factorial(x, terms - 1)
-    for n in range(terms - 2, -1, -1):
-        total = _inverse_factorial(x, n) + x * total
+    cosh, sinhc = _cosh_and_sinhc(carry(x * x))
+    total = cosh + x * sinhc
     for _ in range(doublings):
         total = total * total
     return total
 
 
+@inlined
 def cis(angle: Value, doublings: int) -> Value:
-    """cos + i sin of 2^doublings angle, for |angle| <= 1. Small angles take fewer terms."""
-    return exp(angle * 1j, doublings)
-
-
-@_compiled_form_of(cis)
-def _cis(angle: Value, doublings: int) -> Value:
-    angle = carry(angle)
-    square = carry(angle * angle)
-    size, terms = rounded(square), 4
-    while any_lane(size > _reach(angle, terms)):
-        terms += 2
-    cos, sinc = _inverse_factorial(angle, terms - 2), _inverse_factorial(angle, terms - 1)
-    for n in range(terms - 4, -1, -2):
-        cos = _inverse_factorial(angle, n) - square * cos
-        sinc = _inverse_factorial(angle, n + 1) - square * sinc
-    total = from_parts(cos, sinc * angle)
+    """cos + i sin of 2^doublings angle, for |angle| <= 1."""
+    cos, sinc = _cosh_and_sinhc(-carry(angle * angle))
+    total = from_parts(cos, angle * sinc)
     for _ in range(doublings):
         total = total * total
     return total
@@ -123,7 +120,7 @@ def _newton_steps(x: Number) -> Any:
 
 
 def rsqrt(x: Value) -> Value:
-    """1/√x for x in [1/4, 2]."""
+    """1/√x for x in [1/4, 4]."""
     return gmpy2.rec_sqrt(x)
 
 

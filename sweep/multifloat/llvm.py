@@ -27,7 +27,7 @@ _DOUBLE, _INT, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 
 # From here up, inlining every product costs more compile time than it saves run time.
-_OUTLINED_LIMBS = 6
+_OUTLINED_LIMBS = 9
 
 
 class Lanes:

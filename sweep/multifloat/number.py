@@ -9,8 +9,6 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import gmpy2
-
 from sweep.multifloat import arithmetic
 from sweep.multifloat.llvm import Lanes, Limbs, Memory, Number, operation
 
@@ -132,7 +130,7 @@ def _times_i(a: Number) -> Number:
 
 
 def from_parts(re: Value, im: Value) -> Value:
-    return gmpy2.mpc(re, im)
+    return re + im * 1j
 
 
 @operation(from_parts)

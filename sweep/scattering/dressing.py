@@ -58,9 +58,10 @@ def _dress(
             a, b = normalised(v1[n], v2[n])
             exchange = abs2(rounded(b)) > abs2(rounded(a))
             a, b = _exchanged(exchange, a, b)
-            scale = rsqrt(abs2(a))
-            z = carry((b * scale) * conj(a * scale))
-            weight = carry(abs2(rsqrt(1.0 + abs2(z))))
+            size = carry(abs2(a))
+            scale, inverse_norm = rsqrt(size), rsqrt(size + abs2(b))
+            z = carry(b * conj(a) * scale * scale)
+            weight = carry(size * inverse_norm * inverse_norm)
             u[i] = carry(u[i] + strength[n] * weight * where(exchange, z, conj(z)))
             for k in range(n + 1, N):
                 p, q = _exchanged(exchange, carry(v1[k]), carry(v2[k]))
@@ -119,16 +120,16 @@ class Dressing:
 
     def exponents(self) -> tuple[list[Any], list[Any]]:
         """P_k and Q_k in v_k = (1, exp(P_k + Q_k x)), at the precision of the gmpy2 context."""
-        poles, gammas = self.solitons.eigenvalues, self.solitons.constants
+        poles, logs = self.solitons.eigenvalues, self.solitons.log_constants
         rates = [pole * 2j / self.solitons.eps for pole in poles]
-        offsets = [q * pole * self.t - gmpy2.log(g) for q, pole, g in zip(rates, poles, gammas)]
+        offsets = [q * pole * self.t - log for q, pole, log in zip(rates, poles, logs, strict=True)]
         return offsets[:: self.direction], rates[:: self.direction]
 
     @functools.cached_property
     def doublings(self) -> int:
-        """Enough to bring every exponent within 1/8, where the Taylor series is short."""
+        """Enough to bring every exponent within 1/32, where the Taylor series is short."""
         largest = max(abs(p) + abs(q) * self.span for p, q in zip(*self.exponents(), strict=True))
-        return max(0, math.ceil(float(gmpy2.log2(largest))) + 3)
+        return max(0, math.ceil(float(gmpy2.log2(largest))) + 5)
 
     def _tables(self) -> tuple[list[Any], ...]:
         offsets, rates = self.exponents()

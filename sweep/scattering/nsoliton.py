@@ -34,7 +34,7 @@ from sweep.scattering.solitons import Solitons
 
 # Each precision costs seconds to compile, so the high ones go in steps.
 _COMPILED_LIMBS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, MAX_LIMBS)
-_CHECK_EVERY = 32
+_CHECK_EVERY = 64
 _DOUBLE_ROUNDING = 2.0**-52
 _UNDERFLOW = 750  # exp(-750) is zero in double precision
 

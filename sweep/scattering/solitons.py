@@ -132,6 +132,11 @@ class Solitons:
     def doubles(self) -> NDArray[np.complex128]:
         return np.array([complex(value) for value in self.eigenvalues])
 
+    @functools.cached_property
+    def log_constants(self) -> list[Any]:
+        with gmpy2.context(precision=self.bits + 32):
+            return [gmpy2.log(constant) for constant in self.constants]
+
     @property
     def log2_sensitivity(self) -> float:
         return float(np.logaddexp2.reduce(self.log2_sensitivities))
