@@ -1,0 +1,55 @@
+"""Convergence studies of  i eps u_t + (eps²/2) u_xx + |u|² u = 0  at small eps.
+
+The names here are the public interface; the subpackages are not.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from sweep.errors import InputError, SweepError
+
+if TYPE_CHECKING:
+    from sweep.analysis.norms import difference
+    from sweep.analysis.rates import rates
+    from sweep.api.running import run
+    from sweep.api.solutions import ensemble, nsoliton
+    from sweep.api.spectra import breaking_time, true_eigenvalues, wkb_eigenvalues
+    from sweep.study.study import Study
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Study",
+    "SweepError",
+    "breaking_time",
+    "difference",
+    "ensemble",
+    "nsoliton",
+    "rates",
+    "run",
+    "true_eigenvalues",
+    "wkb_eigenvalues",
+]
+
+# Loaded on first use, so that `sweep --help` does not wait for Numba and Dask.
+_HOMES = {
+    "Study": "study.study",
+    "breaking_time": "api.spectra",
+    "difference": "analysis.norms",
+    "ensemble": "api.solutions",
+    "nsoliton": "api.solutions",
+    "rates": "analysis.rates",
+    "run": "api.running",
+    "true_eigenvalues": "api.spectra",
+    "wkb_eigenvalues": "api.spectra",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"sweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

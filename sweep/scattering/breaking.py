@@ -64,7 +64,10 @@ def first_breaking_time(profile: Profile) -> float:
     for i, j in np.argwhere(turning):
         guess = np.array([x[i, j], y[i, j]]) + step / 2
         point = scipy.optimize.root(lambda at: _gradient(profile, at), guess).x
-        if np.abs(_gradient(profile, point)).max() < 1e-6 and np.abs(point - guess).max() < 3 * step:
+        if (
+            np.abs(_gradient(profile, point)).max() < 1e-6
+            and np.abs(point - guess).max() < 3 * step
+        ):
             times.append(float(_arrival(profile, *point)))
     if not (times := [time for time in times if time > 0]):
         raise SweepError(f"no breaking point was found for {shown(profile.shape.text)}")

@@ -59,7 +59,9 @@ def _log2_resolution(limbs: int) -> float:
 def limbs_for(bits: float) -> int:
     """The fewest limbs on offer whose products err by at most 2^-bits."""
     fits = (limbs for limbs in _COMPILED_LIMBS if _log2_resolution(limbs) <= -bits)
-    return next(fits, max(MAX_LIMBS + 1, math.ceil((bits + 3) / (precision(MAX_LIMBS) / MAX_LIMBS))))
+    return next(
+        fits, max(MAX_LIMBS + 1, math.ceil((bits + 3) / (precision(MAX_LIMBS) / MAX_LIMBS)))
+    )
 
 
 def _loss(dressing: Dressing) -> float:
@@ -76,8 +78,12 @@ def _refined(dressing: Dressing, limbs: int) -> Dressing:
 def support(solitons: Solitons, t: float, depth: float) -> tuple[float, float]:
     """An interval outside which |u| < exp(-depth), by the same bound: u = 0 if every v_k = (1, 0)."""
     lines = list(zip(*Dressing(solitons, t, 1.0).exponents(), strict=True))
-    margins = np.maximum(0, depth + math.log(len(lines)) + solitons.log2_sensitivities * math.log(2))
-    slack = [margin + 1e-12 * abs(p) for margin, (p, _) in zip(margins.tolist(), lines, strict=True)]
+    margins = np.maximum(
+        0, depth + math.log(len(lines)) + solitons.log2_sensitivities * math.log(2)
+    )
+    slack = [
+        margin + 1e-12 * abs(p) for margin, (p, _) in zip(margins.tolist(), lines, strict=True)
+    ]
     return (
         float(min((s - p.real) / q.real for (p, q), s in zip(lines, slack, strict=True))),
         float(max((-s - p.real) / q.real for (p, q), s in zip(lines, slack, strict=True))),

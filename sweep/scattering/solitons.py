@@ -119,7 +119,10 @@ class Solitons:
         return hash((self.source, self.bits))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Solitons) and (self.source, self.bits) == (other.source, other.bits)
+        return isinstance(other, Solitons) and (self.source, self.bits) == (
+            other.source,
+            other.bits,
+        )
 
     @property
     def even(self) -> bool:

@@ -28,7 +28,9 @@ def wkb_heights(profile: Profile, N: int, bits: int) -> list[Any]:
     """The imaginary parts of the N eigenvalues, largest first, each good to `bits` bits."""
     with gmpy2.context(precision=bits + _GUARD_BITS):
         if profile.is_sech:
-            return [to_mpfr(profile.amplitude * Fraction(2 * k - 1, 2 * N)) for k in range(N, 0, -1)]
+            return [
+                to_mpfr(profile.amplitude * Fraction(2 * k - 1, 2 * N)) for k in range(N, 0, -1)
+            ]
         quantum, A = gmpy2.const_pi() * profile.eps(N) / 2, profile.function()
         heights, a = [], gmpy2.mpfr(profile.width / N**0.5)
         for k in range(N):

@@ -148,7 +148,7 @@ class ControlledRun:
         state.frames = [
             frame
             if frame.error <= self._settings.tolerance
-            else dataclasses.replace(frame, message=reason)
+            else dataclasses.replace(frame, shortfall=reason)
             for frame in state.frames
         ]
         state.finished, state.solve, state.previous = True, None, []

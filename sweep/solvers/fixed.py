@@ -99,7 +99,7 @@ class FixedRun:
                 steps=whole + bool(rest),
                 order=run.order,
                 limbs=run.limbs,
-                message="; ".join(state.warnings.values()),
+                warning="; ".join(state.warnings.values()),
             )
         )
 
@@ -110,7 +110,8 @@ class FixedRun:
         snapshot = Snapshot(self._mesh, u)
         if (edge := snapshot.edge()) > _EDGE_WARNING:
             state.warnings.setdefault(
-                "domain", f"the domain is too small: {when}, |u| at its ends is {edge:.0e} of its peak"
+                "domain",
+                f"the domain is too small: {when}, |u| at its ends is {edge:.0e} of its peak",
             )
         if (tail := snapshot.spectral_tail()) > _TAIL_WARNING:
             state.warnings.setdefault(

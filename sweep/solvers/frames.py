@@ -21,7 +21,8 @@ class Frame:
     order: int
     limbs: int
     error: float = np.nan  # an estimate of max |u - exact|, where the run makes one
-    message: str = ""
+    shortfall: str = ""  # why the tolerance was missed
+    warning: str = ""  # about a fixed mesh
 
 
 def drifts(snapshot: Snapshot, eps: float, initial: Invariants) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The split-step method: the two flows of the equation in turn, each solved exactly.
 
-    nonlinear   u ← u exp(i |u|² dt / eps)
-    linear      û ← û exp(-i eps k² dt / 2)
+nonlinear   u ← u exp(i |u|² dt / eps)
+linear      û ← û exp(-i eps k² dt / 2)
 """
 
 from __future__ import annotations

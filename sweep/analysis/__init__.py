@@ -1,0 +1,1 @@
+"""Norms, rate fits, tables, figures and the report. All take an xarray.Dataset alone."""

@@ -1,0 +1,175 @@
+"""The commands and their options. Each imports what it needs, so that `--help` is instant."""
+
+import enum
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sweep import __version__
+from sweep.errors import InputError, SweepError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 all done; 1 some cells failed or missed their tolerance; "
+    "2 bad input, with nothing touched; 130 interrupted.",
+)
+
+
+class Format(enum.StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    LATEX = "latex"
+
+
+class Rows(enum.StrEnum):
+    FITS = "fits"
+    CELLS = "cells"
+    EIGENVALUES = "eigenvalues"
+
+
+StudyArgument = Annotated[str, typer.Argument(help="A TOML file, or a built-in study's name.")]
+StoreArgument = Annotated[Path, typer.Argument(help="A store that `sweep run` wrote.")]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="STORE", help="The store; by default NAME.zarr.")
+]
+ClusterOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Use batch jobs, as this file describes.")
+]
+FormatOption = Annotated[Format, typer.Option(case_sensitive=False)]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"nls-sweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Convergence studies of the semiclassical focusing nonlinear Schrödinger equation."""
+
+
+@app.command()
+def run(
+    study: StudyArgument,
+    out: OutOption = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="K", help="Local processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")
+    ] = None,
+    cluster: ClusterOption = None,
+) -> None:
+    """Compute what the store lacks of a study, and print its tables."""
+    from sweep.study.study import load
+
+    spec = load(study)
+    from sweep.cli.running import run_command
+
+    raise typer.Exit(run_command(spec, out, workers, scheduler, cluster))
+
+
+@app.command()
+def plan(study: StudyArgument, out: OutOption = None, cluster: ClusterOption = None) -> None:
+    """Say what is left to compute, and its CPU time, memory, disk and file count."""
+    from sweep.study.study import load
+
+    spec = load(study)
+    from sweep.cli.planning import plan_command
+
+    plan_command(spec, out, cluster)
+
+
+@app.command()
+def status(
+    store: StoreArgument,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Count the cells in each state, and list failures and warnings."""
+    from sweep.cli.queries import status_command
+
+    raise typer.Exit(status_command(store, json))
+
+
+@app.command()
+def rates(
+    store: StoreArgument,
+    run: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this run, or this table's runs.")
+    ] = None,
+    format: FormatOption = Format.TABLE,
+    N: Annotated[
+        str | None, typer.Option("--N", "--n", metavar="LOW..HIGH", help="Fit only this range.")
+    ] = None,
+    rows: Annotated[Rows, typer.Option(help="What the CSV lists.")] = Rows.FITS,
+) -> None:
+    """Fit rho_l2 = C N^alpha, and give local exponents and observed orders."""
+    from sweep.cli.queries import rates_command
+
+    rates_command(store, run, format, N, rows)
+
+
+@app.command()
+def diff(
+    store: StoreArgument,
+    run: Annotated[str, typer.Argument(help='The label of a run, or "ist".')],
+    other: Annotated[str, typer.Argument(help='The label of another, or "ist".')],
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Give the root mean square difference in rho between two runs."""
+    from sweep.cli.queries import diff_command
+
+    diff_command(store, run, other, format)
+
+
+@app.command()
+def report(
+    store: StoreArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default NAME-report, beside the store.")
+    ] = None,
+) -> None:
+    """Write one self-contained HTML page, and its figures as PNG and PDF."""
+    from sweep.cli.queries import report_command
+
+    report_command(store, out)
+
+
+@app.command()
+def studies(name: Annotated[str | None, typer.Argument(help="The study to print.")] = None) -> None:
+    """List the built-in studies, or print one to copy and edit."""
+    from sweep.study.study import builtin_studies
+    from sweep.study.toml_file import choice
+
+    texts = builtin_studies()
+    if name is not None:
+        print(texts[choice(name, texts, "study")], end="")
+        return
+    for key, text in texts.items():
+        print(f"{key:<15}{text.splitlines()[0].removeprefix('# ')}")
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A shell ignores Ctrl-C on behalf of what it starts in the background; `kill -INT` should work.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        app(prog_name="sweep")
+    except SweepError as error:
+        print(f"sweep: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,66 @@
+"""`sweep run`"""
+
+import functools
+import sys
+from pathlib import Path
+
+from sweep.errors import InputError
+from sweep.execution import batch, clusters
+from sweep.execution.cluster_file import read_cluster_file
+from sweep.execution.sweeping import ClusterSource, run_study, store_path, study_cells
+from sweep.store.layout import open_dataset
+from sweep.study.spec import Spec
+from sweep.study.toml_file import at
+from sweep.study.values import whole
+
+_LARGEST_PRINTED = 2000  # cells
+
+
+def _cluster_source(workers: int | None, scheduler: str | None, file: Path | None) -> ClusterSource:
+    if sum(option is not None for option in (workers, scheduler, file)) > 1:
+        raise InputError("give only one of --workers, --scheduler and --cluster")
+    if scheduler is not None:
+        return functools.partial(clusters.remote_cluster, scheduler)
+    if file is not None:
+        batch.check_usable(described := read_cluster_file(file))
+        return functools.partial(batch.batch_cluster, described)
+    with at("--workers"):
+        count = None if workers is None else whole(workers, 1, clusters.MAX_WORKERS)
+    return functools.partial(clusters.local_cluster, count)
+
+
+def run_command(
+    spec: Spec, out: Path | None, workers: int | None, scheduler: str | None, file: Path | None
+) -> int:
+    root = store_path(spec, out)
+    try:
+        if not run_study(spec, root, _cluster_source(workers, scheduler, file)):
+            print("Nothing to compute: the store already holds this study.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("Interrupted. The same command carries on from here.", file=sys.stderr)
+        return 130
+    return _summarise(spec, root)
+
+
+def _summarise(spec: Spec, root: Path) -> int:
+    from sweep.analysis.formats import as_text
+    from sweep.analysis.health import problems
+    from sweep.analysis.rates import loaded, rates
+    from sweep.analysis.tables import rate_tables
+    from sweep.cli.queries import beside, exit_status, print_problems
+
+    dataset = loaded(study_cells(spec, open_dataset(root)))
+    saved = f"Store: {root}"
+    if 0 < dataset["rho_l2"].size <= _LARGEST_PRINTED:
+        from sweep.analysis.figures import style
+        from sweep.analysis.figures.convergence import convergence
+
+        result = rates(dataset)
+        for table in rate_tables(result, brief=True):
+            print(as_text(table), end="\n\n")
+        if figure := convergence(dataset, result):
+            style.write(path := beside(root, "convergence.png"), style.rendered(figure, "png"))
+            saved += f"\nFigure: {path}"
+    print(saved)
+    print_problems(found := problems(dataset), sys.stderr)
+    return exit_status(found)

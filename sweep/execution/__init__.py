@@ -1,0 +1,1 @@
+"""Tasks, clusters, and the loop that submits the one to the other."""

@@ -1,0 +1,90 @@
+"""The TOML file that describes a batch cluster."""
+
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from dask.utils import parse_bytes
+
+from sweep.errors import InputError
+from sweep.exact import shown
+from sweep.study import toml_file
+from sweep.study.toml_file import at, choice, keyed, required
+from sweep.study.values import whole
+
+SYSTEMS = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF", "htcondor": "HTCondor"}
+
+
+@dataclass(frozen=True)
+class ClusterFile:
+    system: str
+    memory: str
+    max_jobs: int
+    cores: int = 1
+    walltime: str | None = None
+    queue: str | None = None
+    account: str | None = None
+    resource_spec: str | None = None
+    disk: str | None = None
+    interface: str | None = None
+    host: str | None = None
+    python: str | None = None
+    log_directory: str | None = None
+    tls: bool = True
+    directives: tuple[str, ...] = ()
+    prologue: tuple[str, ...] = ()
+
+
+def _value(key: str, value: Any) -> Any:
+    if key == "system":
+        return choice(value, SYSTEMS, "batch system")
+    if key in ("max_jobs", "cores"):
+        return whole(value, 1, 10_000)
+    if key == "tls":
+        if not isinstance(value, bool):
+            raise InputError("must be true or false")
+        return value
+    if key in ("directives", "prologue"):
+        lines = value if isinstance(value, list) else [value]
+        if not all(isinstance(line, str) and line.isprintable() for line in lines):
+            raise InputError("must be a list of single lines of text")
+        return tuple(lines)
+    text = str(value)
+    if key in ("memory", "disk"):
+        try:
+            enough = parse_bytes(text) >= 1e8
+        except (ValueError, OverflowError):
+            enough = False
+        if not (enough and text.isprintable()):
+            raise InputError(f'must be a size such as "4GB", not {shown(value)}')
+    # These go into the job script unquoted, so they may hold nothing that a shell would act on.
+    elif not re.fullmatch(r"[\w@%+=:,./~-]+", text):
+        raise InputError(f"{shown(value)} may hold only letters, digits and _@%+=:,./~-")
+    return text
+
+
+def read_cluster_file(path: Path) -> ClusterFile:
+    with at(f"{path}:"):
+        text = toml_file.tidied(toml_file.read_text(path))
+        table = keyed(toml_file.parse(text), [field.name for field in fields(ClusterFile)])
+        required(table, "system", "memory", "max_jobs")
+        for key in table:
+            with at(f"{key}:"):
+                table[key] = _value(key, table[key])
+        if "interface" in table and "host" in table:
+            raise InputError("give interface or host, not both")
+        if table["system"] == "htcondor":
+            required(table, "disk")
+        for key in table.keys() & _UNUSED[table["system"]]:
+            raise InputError(f"{key} does not apply to {table['system']}; remove it")
+        return ClusterFile(**table)
+
+
+_UNUSED = {
+    "slurm": {"resource_spec", "disk"},
+    "pbs": {"disk"},
+    "sge": {"disk"},
+    "lsf": {"resource_spec", "disk"},
+    "htcondor": {"resource_spec", "walltime", "queue", "account"},
+}

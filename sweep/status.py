@@ -1,0 +1,10 @@
+"""The state of one cell of a sweep."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    PENDING = 0
+    DONE = 1
+    INACCURATE = 2  # computed, but its estimated error passes the tolerance
+    FAILED = 3

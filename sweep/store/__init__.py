@@ -1,0 +1,1 @@
+"""The Zarr store: its layout, locking, durable writes and extension."""

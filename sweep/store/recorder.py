@@ -1,0 +1,135 @@
+"""Putting results into their cells, with their status and what follows from them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.scattering.nsoliton import Evaluation
+from sweep.scattering.solitons import Solitons
+from sweep.solvers.frames import Frame
+from sweep.status import Status
+from sweep.store.writer import Index, Writer
+from sweep.study.plan import Plan
+from sweep.study.runs import Run
+
+_COMPUTED = (Status.DONE, Status.INACCURATE)
+_LONGEST_MESSAGE = 2000
+
+
+def _missed(error: float, tolerance: float) -> str:
+    return f"the estimated error {error:.1e} passes the tolerance {tolerance:g}"
+
+
+class Recorder:
+    def __init__(self, writer: Writer) -> None:
+        self.writer = writer
+        self._places = {
+            dim: {value: place for place, value in enumerate(writer.layout.axes[dim].tolist())}
+            for dim in ("run", "N", "t")
+        }
+
+    def _index(self, **labels: Any) -> Index:
+        return tuple(self._places[dim][label] for dim, label in labels.items())
+
+    def _put(self, index: Index, **values: Any) -> None:
+        for name, value in values.items():
+            self.writer.put(name, index, value)
+
+    def judge_again(self, plan: Plan) -> None:
+        """Bring the status of computed cells into line with the study's tolerances."""
+        spec = plan.spec
+        labels = {"run": [run.label for run in spec.runs], "N": spec.N, "t": spec.t.tolist()}
+        for kind, cells, dims in (("ist", plan.ist, ("N", "t")), ("pde", plan.pde, tuple(labels))):
+            verdict = cells.verdict
+            tolerance = np.broadcast_to(cells.tolerance, verdict.shape)
+            for cell in map(tuple, np.argwhere(verdict != cells.status)):
+                index = self._index(**{d: labels[d][i] for d, i in zip(dims, cell, strict=True)})
+                if verdict[cell] == Status.DONE:
+                    self._put(
+                        index, **{f"{kind}_tolerance": tolerance[cell], f"{kind}_message": ""}
+                    )
+                else:
+                    message = _missed(cells.error[cell], tolerance[cell])
+                    self.writer.put(f"{kind}_message", index, message)
+                self.writer.put(f"{kind}_status", index, verdict[cell])
+        self.writer.flush()
+
+    def spectrum(
+        self, solitons: Solitons, true: NDArray[np.complex128], seconds: float, failure: str
+    ) -> None:
+        N = solitons.source.N
+        padding = np.full(len(self.writer.layout.axes["k"]) - N, complex(np.nan, np.nan))
+        self._put(
+            self._index(N=N),
+            eps=float(solitons.eps),
+            eigenvalue=np.concatenate([solitons.doubles(), padding]),
+            true_eigenvalue=np.concatenate([true, padding]),
+            spectrum_seconds=seconds,
+            spectrum_message=failure,
+            spectrum_status=Status.FAILED if failure else Status.DONE,
+        )
+
+    def ist(self, N: int, t: float, result: Evaluation, tolerance: float, seconds: float) -> None:
+        index = self._index(N=N, t=t)
+        if not np.isfinite(result.u).all():
+            self.failure("ist", "the evaluation gave values that are not finite", N=N, t=t)
+            return
+        done = result.error <= tolerance
+        self._put(
+            index,
+            u_ist=result.u,
+            ist_rms=math.sqrt(np.mean(np.abs(result.u) ** 2)),
+            ist_limbs=result.limbs,
+            ist_seconds=seconds,
+            ist_message="" if done else _missed(result.error, tolerance),
+            ist_error=result.error,
+            ist_tolerance=tolerance,
+            ist_status=Status.DONE if done else Status.INACCURATE,
+        )
+        for row in self._places["run"].values():
+            self._compare((row, *index))
+
+    def pde(
+        self, run: Run, N: int, times: Sequence[float], frames: Sequence[Frame], seconds: float
+    ) -> None:
+        for t, frame in zip(times, frames, strict=False):
+            index = self._index(run=run.label, N=N, t=t)
+            done = math.isnan(run.tolerance) or frame.error <= run.tolerance
+            missed = "" if done else f"{_missed(frame.error, run.tolerance)}: {frame.shortfall}"
+            self._put(
+                index,
+                u_pde=frame.u,
+                mass_drift=frame.mass_drift,
+                energy_drift=frame.energy_drift,
+                pde_domain_start=frame.domain[0],
+                pde_domain_stop=frame.domain[1],
+                pde_points=frame.points,
+                pde_steps=frame.steps,
+                pde_order=frame.order,
+                pde_limbs=frame.limbs,
+                pde_seconds=seconds / len(frames),
+                pde_warning=frame.warning,
+                pde_message=missed,
+                pde_error=frame.error,
+                pde_tolerance=run.tolerance,
+                pde_status=Status.DONE if done else Status.INACCURATE,
+            )
+            self._compare(index)
+
+    def failure(self, kind: str, message: str, **labels: Any) -> None:
+        """A cell that already has values keeps them, and its status."""
+        index = self._index(**labels)
+        status = self.writer.get(f"{kind}_status", index)
+        if status != Status.DONE:
+            self.writer.put(f"{kind}_message", index, message[:_LONGEST_MESSAGE])
+        if status not in _COMPUTED:
+            self.writer.put(f"{kind}_status", index, Status.FAILED)
+
+    def _compare(self, index: Index) -> None:
+        get = self.writer.get
+        if get("pde_status", index) in _COMPUTED and get("ist_status", index[1:]) in _COMPUTED:
+            difference = np.abs(get("u_pde", index)) ** 2 - np.abs(get("u_ist", index[1:])) ** 2
+            self.writer.put("rho_l2", index, math.sqrt(np.mean(difference**2)))

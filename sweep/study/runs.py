@@ -1,0 +1,216 @@
+"""The [pde.NAME] tables of a study: each gives one run for each combination of its lists."""
+
+import dataclasses
+import itertools
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sweep.errors import InputError
+from sweep.exact import plain_text, shown
+from sweep.scattering.formula import Formula
+from sweep.solvers.perturbation import FURTHEST, perturbation_support
+from sweep.solvers.settings import MAX_MESH_POINTS, MAX_PDE_LIMBS, FixedMesh, Start, ToTolerance
+from sweep.solvers.splittings import SPLITTINGS
+from sweep.study.limits import MAX_RUNS, MAX_STEPS
+from sweep.study.toml_file import at, choice, keyed
+from sweep.study.values import listed, number, positive, readable, whole
+
+_MIN_POINTS = 4
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    label: str
+    start: Start
+    settings: FixedMesh | ToTolerance
+
+    @property
+    def tolerance(self) -> float:
+        return self.settings.tolerance if isinstance(self.settings, ToTolerance) else math.nan
+
+    def identity(self) -> dict[str, str]:
+        """Everything that makes it this run and no other. A tolerance may change."""
+        added = self.start.perturbation
+        values = {"method": "split-step", "initial": self.start.initial} | vars(self.settings)
+        values.pop("tolerance", None)
+        values["perturbation"] = added and added.canonical()
+        return {key: _text(value) for key, value in values.items() if value is not None}
+
+
+@dataclass(frozen=True, order=True)
+class _Step:
+    """dt = factor · dx^power"""
+
+    power: int
+    factor: Fraction
+
+    def __str__(self) -> str:
+        if not self.power:
+            return readable(self.factor)
+        top, bottom = self.factor.numerator, self.factor.denominator
+        parts = [f"{top}*" * (top > 1), "dx", "^2" * (self.power > 1), f"/{bottom}" * (bottom > 1)]
+        return "".join(parts)
+
+
+def _step(value: Any) -> _Step:
+    text = plain_text(value).lower().replace(" ", "") if isinstance(value, str) else ""
+    if "dx" not in text:
+        return _Step(0, positive(value))
+    pattern = r"(?:([^*]+?)\*?)?dx(\^2|\*\*2)?(?:\*([^/]+))?(?:/(.+))?"
+    if not (match := re.fullmatch(pattern, text)):
+        raise InputError(f'{shown(value)} is neither a number nor a multiple such as "dx/10"')
+    before, after, divisor = (positive(match[group] or 1) for group in (1, 3, 4))
+    return _Step(2 if match[2] else 1, before * after / divisor)
+
+
+def _domain(value: Any) -> tuple[Fraction, Fraction]:
+    if not isinstance(value, list) or len(value) != 2 or number(value[0]) >= number(value[1]):
+        raise InputError("must be its left and its right end, such as [-10, 10]")
+    return number(value[0]), number(value[1])
+
+
+def _order(value: Any) -> int:
+    if number(value) not in SPLITTINGS:
+        raise InputError(f"must be 2, 4, 6 or 8, not {shown(value)}")
+    return int(number(value))
+
+
+def _threshold(value: Any) -> float:
+    return float(number(value) and positive(value))
+
+
+def _perturbation(value: Any) -> Formula | None:
+    formula = Formula.parse(value if isinstance(value, str) else readable(number(value)))
+    return None if formula.tree == 0 else formula
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "method": lambda value: choice(value, ("split-step", "finite-difference"), "method"),
+    "tolerance": lambda value: float(positive(value)),
+    "domain": _domain,
+    "dx": positive,
+    "dt": _step,
+    "order": _order,
+    "limbs": lambda value: whole(value, 1, MAX_PDE_LIMBS),
+    "krasny": _threshold,
+    "iteration_tolerance": lambda value: float(positive(value)),
+    "initial": lambda value: choice(value, ("profile", "ensemble"), "initial data"),
+    "perturbation": _perturbation,
+}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "..".join(map(_text, value))
+    if isinstance(value, Fraction):
+        return readable(value)
+    if isinstance(value, Formula):
+        return "".join(value.text.split())
+    return str(value) if value else "0"
+
+
+def _is_list(key: str, value: Any) -> bool:
+    if key == "domain":
+        return isinstance(value, list) and any(isinstance(item, list) for item in value)
+    return isinstance(value, list)
+
+
+def _options(key: str, value: Any) -> list[Any]:
+    with at(f"{key}:"):
+        options = dict.fromkeys(
+            map(_READERS[key], listed(value) if _is_list(key, value) else [value])
+        )
+    # Coarse to fine, and otherwise rising, however they were typed.
+    if key == "perturbation":
+        return sorted(options, key=_text)
+    return sorted(options, reverse=key in ("dx", "dt", "tolerance", "iteration_tolerance"))
+
+
+def read_runs(name: str, table: Any) -> list[Run]:
+    if not name.strip() or not name.isprintable() or name.lower() == "ist":
+        raise InputError('the name of a run must be printable text, and not "ist"')
+    table = keyed(table, _READERS)
+    keys = [key for key in _READERS if key in table]
+    options = [_options(key, table[key]) for key in keys]
+    if (count := math.prod(map(len, options))) > MAX_RUNS:
+        raise InputError(f"its lists multiply out to {count:,} runs, past the limit of {MAX_RUNS}")
+    runs = []
+    for combination in itertools.product(*options):
+        given = dict(zip(keys, combination, strict=True))
+        varied = [f"{key}={_text(given[key])}" for key in keys if _is_list(key, table[key])]
+        start = Start(given.pop("initial", "profile"), given.pop("perturbation", None))
+        settings = _to_tolerance(given) if "tolerance" in given else _fixed_mesh(given)
+        runs.append(Run(name, f"{name}({', '.join(varied)})" if varied else name, start, settings))
+    return runs
+
+
+def _to_tolerance(given: dict[str, Any]) -> ToTolerance:
+    if given.pop("method", "split-step") != "split-step":
+        raise InputError("only split-step takes a tolerance; give domain, dx and dt instead")
+    if extra := sorted(given.keys() - {field.name for field in dataclasses.fields(ToTolerance)}):
+        raise InputError(
+            f"with a tolerance the run chooses its own mesh and is not filtered; "
+            f"remove either tolerance or {', '.join(extra)}"
+        )
+    return ToTolerance(**given)
+
+
+def _fixed_mesh(given: dict[str, Any]) -> FixedMesh:
+    if missing := [key for key in ("domain", "dx", "dt") if key not in given]:
+        raise InputError(f"give a tolerance, or a fixed mesh, which lacks {', '.join(missing)}")
+    (low, high), dx, step = given["domain"], given["dx"], given["dt"]
+    points = (high - low) / dx
+    if points * given.get("limbs", 1) > MAX_MESH_POINTS:
+        raise InputError(f"the mesh is past the limit of {MAX_MESH_POINTS:,} points times limbs")
+    if points.denominator != 1 or points < _MIN_POINTS:
+        per_unit = Fraction(1, max(1, round(1 / dx)))
+        fits = ((high - low) / per_unit).denominator == 1 and _MIN_POINTS * per_unit <= high - low
+        cure = per_unit if fits else (high - low) / max(_MIN_POINTS, round(points))
+        raise InputError(
+            f"dx = {readable(dx)} does not divide the domain [{readable(low)}, {readable(high)}] "
+            f'into {_MIN_POINTS} or more equal parts; "{readable(cure)}" would'
+        )
+    if given.setdefault("method", "split-step") == "finite-difference":
+        given.setdefault("iteration_tolerance", 1e-12)
+        if given.get("order", 2) != 2 or given.get("limbs", 1) != 1:
+            raise InputError(
+                "finite differences have order 2 and one limb; use split-step for more"
+            )
+    elif "iteration_tolerance" in given:
+        raise InputError("iteration_tolerance applies only to finite differences; remove it")
+    return FixedMesh(**given | {"dt": step.factor * dx**step.power})
+
+
+def check_run(run: Run, t: np.ndarray, x: np.ndarray) -> None:
+    """Refuse a run that cannot give these outputs."""
+    settings, added = run.settings, run.start.perturbation
+    if t[0] < 0:
+        raise InputError(f"a PDE run cannot go to negative t ({t[0]:g}); only the IST can")
+    if isinstance(settings, FixedMesh):
+        low, high = map(float, settings.domain)
+        if x[0] < low or x[-1] > high:
+            raise InputError(
+                f"x runs from {x[0]:g} to {x[-1]:g}, outside the domain [{low:g}, {high:g}]"
+            )
+        if Fraction(t[-1]) / settings.dt > MAX_STEPS:
+            raise InputError(f"dt is so short that the steps pass the limit of {MAX_STEPS:,}")
+        points = np.linspace(low, high, settings.points, endpoint=False)
+    else:
+        points = np.linspace(-10, 10, 2001)
+        if added and max(np.abs([0, *perturbation_support(added, 1e-20).ends])) > FURTHEST / 10:
+            raise InputError(
+                f"the perturbation {shown(added.text)} does not decay rapidly, "
+                "so no domain meets a tolerance; give a fixed mesh"
+            )
+    if added and (bad := ~(np.abs(added.on_array(points)) < 1e6)).any():
+        raise InputError(
+            f"the perturbation {shown(added.text)} is undefined or past 1e6 "
+            f"at x = {points[bad.argmax()]:g}"
+        )
