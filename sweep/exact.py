@@ -79,7 +79,7 @@ def rational(value: Any, *, as_typed: bool = False) -> Fraction:
     if value != value or abs(value) == math.inf:
         raise InputError(f"{shown(value)} is not a finite real number")
     if not hasattr(value, "_mpf_"):
-        return Fraction(*value.as_integer_ratio())  # type: ignore[union-attr]
+        return Fraction(*value.as_integer_ratio())
     sign, mantissa, exponent, _ = value._mpf_
     if mantissa and abs(exponent) > 4 * _MAX_EXPONENT:
         raise InputError(f"the exponent of {shown(value)} is out of range")

@@ -4,10 +4,15 @@ import numpy as np
 import xarray
 
 
+def logarithm(values: xarray.DataArray) -> xarray.DataArray:
+    """NaN where a value is not positive and finite."""
+    return xarray.DataArray(np.log(values.where((values > 0) & (values < np.inf))))
+
+
 def power_law(values: xarray.DataArray) -> xarray.Dataset:
     """C N^alpha through the positive values, with standard errors where there are three or more."""
-    y = xarray.DataArray(np.log(values.where(values > 0))).where(np.isfinite(values))
-    x = xarray.DataArray(np.log(values["N"].astype(float))).where(y.notnull())
+    y = logarithm(values)
+    x = logarithm(values["N"]).where(y.notnull())
     count = y.count("N")
     n = count.where(count > 1)
     x_mean, y_mean = x.sum("N") / n, y.sum("N") / n
@@ -29,6 +34,5 @@ def power_law(values: xarray.DataArray) -> xarray.Dataset:
 
 def local_exponents(values: xarray.DataArray) -> xarray.DataArray:
     """The slope in log-log from the N before to each N."""
-    y = xarray.DataArray(np.log(values.where(values > 0)))
-    x = xarray.DataArray(np.log(values["N"].astype(float)))
+    x, y = logarithm(values["N"]), logarithm(values)
     return (y - y.shift(N=1)) / (x - x.shift(N=1))

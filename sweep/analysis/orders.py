@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray
 
+from sweep.analysis.fits import logarithm
 from sweep.analysis.norms import difference
 
-_SHARED = (
-    "method domain_start domain_stop order limbs krasny iteration_tolerance initial perturbation"
-).split()
+_SHARED = ["method", "order", "limbs", "krasny", "iteration_tolerance", "initial", "perturbation"]
+_SHARED += ["domain_start", "domain_stop"]
 
 
 def _series(dataset: xarray.Dataset, step: str) -> Iterator[list[tuple[float, str]]]:
@@ -51,6 +51,6 @@ def observed_order(dataset: xarray.Dataset, step: str) -> xarray.DataArray:
             continue
         steps = zip(labels[-len(ratios) :], ratios, itertools.pairwise(errors), strict=True)
         for label, ratio, (coarse, fine) in steps:
-            gain = coarse.where(coarse > 0) / fine.where(fine > 0)
-            order.loc[{"run": label}] = (np.log(gain) / math.log(ratio)).where(dataset["t"] > 0)
+            gain = coarse / fine.where(fine > 0)
+            order.loc[{"run": label}] = (logarithm(gain) / math.log(ratio)).where(dataset["t"] > 0)
     return order

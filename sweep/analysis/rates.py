@@ -82,6 +82,6 @@ def rates(dataset: xarray.Dataset, *, N: tuple[int, int] | None = None) -> xarra
         resolved = gap > _EIGENVALUE_ACCURACY / TRUSTED * abs(dataset["eigenvalue"]).max("k")
         fit = power_law(gap.where(resolved)).assign(gap=gap)
         result = result.assign({f"eigenvalue_{name}": fit[name] for name in fit})
-    for name in result:
-        result[name].attrs = {"long_name": _LONG_NAMES[str(name)]}
+    for key in result:
+        result[key].attrs = {"long_name": _LONG_NAMES[str(key)]}
     return result

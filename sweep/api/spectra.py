@@ -31,7 +31,7 @@ def wkb_eigenvalues(profile: str, N: int, *, amplitude: Any = 1, digits: int = 5
 
 def true_eigenvalues(profile: str, N: int, *, amplitude: Any = 1) -> NDArray[np.complex128]:
     """All N Zakharov-Shabat eigenvalues of the profile itself at eps_N, largest first."""
-    return 1j * true_heights(profile_of(profile, amplitude), soliton_count(N))
+    return 1j * true_heights(profile_of(profile, amplitude), soliton_count(N)).astype(complex)
 
 
 def breaking_time(profile: str, *, amplitude: Any = 1) -> float:

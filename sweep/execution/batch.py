@@ -55,7 +55,7 @@ def _job_options(file: ClusterFile) -> dict[str, Any]:
     ]
     # Without these a worker serves HTTP, and with no network named listens, on every interface.
     arguments = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-    options = {
+    options: dict[str, Any] = {
         "cores": file.cores,
         "processes": 1,  # only then is a cancelled job replaced
         "memory": file.memory,
@@ -117,7 +117,7 @@ class _BatchCluster(Cluster):
         jobs = [job.job_id for job in list(self.client.cluster.workers.values()) if job.job_id]
         loopback = not (self.file.interface or self.file.host)
         return (
-            f"the {self.file.system} jobs [{', '.join(jobs)}] are queued or starting, and must reach "
+            f"the {self.file.system} jobs [{', '.join(jobs)}] are on their way, and must reach "
             f"{self.client.scheduler.address}. Their logs are in {self.file.log_directory or '.'}"
             + (". Other nodes cannot reach loopback: set interface in the cluster file" * loopback)
         )

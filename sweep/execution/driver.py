@@ -1,4 +1,4 @@
-"""The submit-and-collect loop. It holds a bounded window of futures, and the longest job goes first.
+"""The submit-and-collect loop. It holds a bounded window of futures; the longest job goes first.
 
 Dask counts a worker's death against every task that was assigned to it, started or not. So a task
 that comes back as `KilledWorker` is only a suspect. Suspects are tried again one at a time, ahead

@@ -70,7 +70,7 @@ def jobs_for(plan: Plan, recorder: Recorder) -> list[Job]:
 
 
 class IstJob:
-    """The spectrum for one N, then its cells. Slabs wait as checkpoints until their cell is whole."""
+    """The spectrum for one N, then its cells. Slabs are checkpoints until their cell is whole."""
 
     def __init__(
         self,

@@ -53,7 +53,7 @@ class SpectrumTask:
         true = solitons.doubles()
         if self.with_true and isinstance(source, Ensemble):
             try:
-                true = 1j * true_heights(source.profile, source.N)
+                true = 1j * true_heights(source.profile, source.N).astype(complex)
             except SweepError as error:
                 true, failure = true * np.nan, str(error)
         return Spectrum(solitons, true, time.thread_time() - start, failure)

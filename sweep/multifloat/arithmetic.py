@@ -33,6 +33,13 @@ def from_double(value: Lanes, limbs: int) -> Limbs:
     return [*result, value]
 
 
+def narrow(a: Limbs, limbs: int) -> Limbs:
+    if spacing(limbs, 0) == spacing(len(a), 0):
+        return [*a[: limbs - 1], a[limbs - 1] + a[limbs]]
+    terms = [from_double(limb, limbs) for limb in a[: limbs + 1]]
+    return [_pairwise_sum(list(column)) for column in zip(*terms, strict=True)]
+
+
 def shrink(a: Limbs, factor: Lanes) -> Limbs:
     """Multiply by a power of two in [2^-40, 1], moving what leaves a limb's grid to the next."""
     result = [limb * factor for limb in a]

@@ -1,8 +1,9 @@
 """Elementary functions of k-limb numbers.
 
 Where a function has two bodies, the first is its meaning for one gmpy2 number, as in `number`,
-and the second is what a kernel runs. Fixed point cannot hold a large argument, so `exp` and `cis` take it as a small one
-and a count of doublings. Their absolute error is a few times `resolution` times 2^doublings.
+and the second is what a kernel runs. Fixed point cannot hold a large argument, so `exp` and `cis`
+take it as a small one and a count of doublings. Their absolute error is a few times `resolution`
+times 2^doublings.
 """
 
 import functools

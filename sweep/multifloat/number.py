@@ -158,6 +158,16 @@ def _rounded(a: Number) -> Number:
     return Number([[sum(part[1:], part[0])] for part in a.parts])
 
 
+def narrowed(a: Value, like: Value) -> Value:
+    """a, rounded to the fewer limbs of another number."""
+    return a
+
+
+@operation(narrowed)
+def _narrowed(a: Number, like: Number) -> Number:
+    return Number([arithmetic.narrow(part, like.limbs) for part in _carry(a).parts], loose=True)
+
+
 def where(mask: Value, then: Value, otherwise: Value) -> Value:
     return then if mask else otherwise
 

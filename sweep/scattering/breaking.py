@@ -5,9 +5,9 @@ characteristics. The point whose characteristics start at ξ = x + iy and conj �
 
     t(ξ) = ∫₀ʸ Re[ 8a² F(3/2, 3/2; 1; z) / ((a + p)(a + conj p))^(3/2) ] dη,
 
-by Riemann's method, where a = A(x + iη), p = A(ξ) and z = (a - p)(a - conj p)/((a + p)(a + conj p)).
-Gradients blow up at a critical point of t(ξ). On the axis x = 0 this is Clarke and Miller's formula,
-which the paper uses; a flat-topped profile breaks first away from the centre.
+by Riemann's method, where a = A(x + iη), p = A(ξ), and z is (a - p)(a - conj p) over
+(a + p)(a + conj p). Gradients blow up at a critical point of t(ξ). On the axis x = 0 this is Clarke
+and Miller's formula, which the paper uses; a flat-topped profile breaks first off the centre.
 """
 
 import functools
@@ -54,7 +54,7 @@ def _gradient(profile: Profile, point: NDArray[np.float64]) -> NDArray[np.float6
 def first_breaking_time(profile: Profile) -> float:
     step = _REACH / _GRID
     x, y = np.meshgrid(step * np.arange(-2, _GRID), step * np.arange(_GRID), indexing="ij")
-    t = _arrival(profile, x, y)
+    t: Any = _arrival(profile, x, y)
     t[np.logical_or.accumulate(np.isnan(t), axis=1)] = np.nan
     times = []
     # Look in each cell of the grid where both components of the gradient change sign.

@@ -29,7 +29,7 @@ class Profile:
     amplitude: Fraction = Fraction(1)
 
     def __post_init__(self) -> None:
-        if not _SMALLEST <= self.amplitude * Fraction(1 + 1e-12) or self.amplitude > _LARGEST:
+        if not self.amplitude * Fraction(1 + 1e-12) >= _SMALLEST or self.amplitude > _LARGEST:
             raise InputError(f"amplitude must lie between {_SMALLEST:g} and {_LARGEST:g}")
 
     @property

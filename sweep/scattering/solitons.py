@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.exact import ExactComplex, exact_complex, shown, to_mpfr
+from sweep.multifloat.limbs import power_of_two_above
 from sweep.scattering.profile import Profile
 from sweep.scattering.wkb import wkb_heights
 
@@ -136,25 +137,49 @@ class Solitons:
         return np.array([complex(value) for value in self.eigenvalues])
 
     @functools.cached_property
-    def log_constants(self) -> list[Any]:
+    def unit(self) -> float:
+        """A power of two that bounds |u|."""
+        return power_of_two_above(2 * self.doubles().imag.sum())
+
+    @functools.cached_property
+    def _log_constants(self) -> list[Any]:
         with gmpy2.context(precision=self.bits + 32):
             return [gmpy2.log(constant) for constant in self.constants]
+
+    def exponents(self, t: float) -> list[tuple[Any, Any]]:
+        """Each (P, Q) in exp(2i(λ x + λ² t)/eps) / gamma = exp(P + Q x)."""
+        rates = [pole * 2j / self.eps for pole in self.eigenvalues]
+        terms = zip(rates, self.eigenvalues, self._log_constants, strict=True)
+        return [(rate * pole * t - log, rate) for rate, pole, log in terms]
+
+    def _log2_factors(self) -> NDArray[np.float64]:
+        """log₂ of |λ_k - conj λ_n| / |λ_k - λ_n| over (k, n), and of 4 Im λ_k on the diagonal."""
+        poles = self.doubles()
+        gaps = np.abs(poles[:, None] - poles)
+        close = gaps <= 1e-6 * np.abs(poles)
+        log_gaps = np.log2(np.where(close, 0.5, gaps))
+        for k, n in np.argwhere(close & ~np.eye(len(poles), dtype=bool)):
+            log_gaps[k, n] = gmpy2.log2(abs(self.eigenvalues[k] - self.eigenvalues[n]))
+        return np.log2(np.abs(poles[:, None] - poles.conj())) - log_gaps
+
+    @functools.cached_property
+    def log2_sensitivities(self) -> NDArray[np.float64]:
+        """log₂ of how far u can move for a unit change in each v_k; see `precision`."""
+        return self._log2_factors().sum(axis=1)
 
     @property
     def log2_sensitivity(self) -> float:
         return float(np.logaddexp2.reduce(self.log2_sensitivities))
 
     @functools.cached_property
-    def log2_sensitivities(self) -> NDArray[np.float64]:
-        """log₂ of 4 Im λ_k Π_{n≠k} |λ_k - conj λ_n| / |λ_k - λ_n| for each k; see `nsoliton`."""
-        poles = self.doubles()
-        gaps = np.abs(poles[:, None] - poles)
-        close = gaps <= 1e-6 * np.abs(poles)
-        log_gaps = np.log2(np.where(close, 2 * poles.imag, gaps))
-        for k, n in np.argwhere(close & ~np.eye(len(poles), dtype=bool)):
-            log_gaps[k, n] = gmpy2.log2(abs(self.eigenvalues[k] - self.eigenvalues[n]))
-        terms = (np.log2(np.abs(poles[:, None] - poles.conj())) - log_gaps).sum(axis=1)
-        return terms + np.log2(4 * poles.imag)
+    def log2_remaining_sensitivity(self) -> dict[int, NDArray[np.float64]]:
+        """For each direction and each n, that of the solitons from the n-th on."""
+        result = {}
+        for direction in (1, -1):
+            factors = self._log2_factors()[::-direction, ::-direction]
+            sums = np.where(np.tri(len(factors), dtype=bool).T, factors.cumsum(axis=1), -np.inf)
+            result[direction] = np.logaddexp2.reduce(sums, axis=0)[::-1]
+        return result
 
 
 @functools.lru_cache(maxsize=16)

@@ -91,8 +91,7 @@ class InitialData:
             values = [v if v == v else 0 for v in map(source.profile.function(), x)]
         else:
             solitons = solitons_of(source)
-            unit = power_of_two_above(2 * solitons.doubles().imag.sum())
-            values = [unit * v for v in to_numbers(initial_limbs(solitons, x, limbs + 1, unit))]
+            values = [solitons.unit * v for v in to_numbers(initial_limbs(solitons, x, limbs + 1))]
         if not added:
             return values
         changes = list(map(added.function(), x))

@@ -147,7 +147,7 @@ class Lattice:
         shift = -1j / a  # r + 1/r = 2 + 2 shift
         r = 1 / max((1 + shift + s * cmath.sqrt(shift * (2 + shift)) for s in (1, -1)), key=abs)
         wrap, following = 1 / (1 - r**size), lane == size % LANES
-        rows = [r, r**2, r**4, r ** (lane + 1), r ** (LANES - lane), (1 - r) ** 2]
+        rows: list[Any] = [r, r**2, r**4, r ** (lane + 1), r ** (LANES - lane), (1 - r) ** 2]
         rows += [lane < size % LANES, following, following * wrap, 0]
         fading = min(size, math.ceil(math.log(1e-20 * (1 - abs(r))) / math.log(abs(r))))
         echo = wrap * r ** (np.arange(-(-fading // LANES) * LANES) + 1)

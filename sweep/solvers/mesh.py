@@ -106,7 +106,7 @@ class Snapshot:
         return length * rho.mean(), length * kinetic, length * np.mean(rho**2) / 2
 
     def spectral_tail(self) -> float:
-        """The largest coefficient in the top fifth of the wavenumbers, against the largest of all."""
+        """The largest coefficient in the top fifth of the wavenumbers, against the peak."""
         size, magnitude = len(self.u), np.abs(self.coefficients)
         return float(magnitude[2 * size // 5 : 3 * size // 5 + 1].max() / (magnitude.max() or 1))
 

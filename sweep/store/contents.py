@@ -77,7 +77,7 @@ def merged_axes(spec: Spec, store: Layout | None) -> Axes:
 
 
 def _coordinates(spec: Spec, run: Run) -> dict[str, Any]:
-    given = {"method": "split-step", "krasny": 0.0} | vars(run.settings)
+    given: dict[str, Any] = {"method": "split-step", "krasny": 0.0} | vars(run.settings)
     given["domain_start"], given["domain_stop"] = given.get("domain", (None, None))
     given |= {
         "run_name": run.name,

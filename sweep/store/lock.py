@@ -31,7 +31,7 @@ def writer_lock(root: Path, known_as: Path) -> Iterator[None]:
             ) from None
         except OSError as error:
             raise InputError(
-                f"{known_as} cannot be locked ({error.strerror}); put it on a file system with locks"
+                f"{known_as} cannot be locked ({error.strerror}); use a file system with locks"
             ) from None
         yield
     finally:

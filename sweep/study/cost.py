@@ -14,7 +14,7 @@ import numpy as np
 
 from sweep.multifloat.fft import fast_size
 from sweep.multifloat.limbs import LANES, MAX_LIMBS
-from sweep.scattering.nsoliton import limbs_for, lost_bits
+from sweep.scattering.precision import limbs_for
 from sweep.scattering.solitons import Ensemble, Source, solitons_of
 from sweep.solvers import rules
 from sweep.solvers.controlled import ControlledRun
@@ -48,10 +48,10 @@ def _point_seconds(source: Source, tolerance: float) -> float:
         if isinstance(source, Ensemble)
         else solitons_of(source).log2_sensitivity
     )
-    limbs = limbs_for(lost_bits(sensitivity, N, 12) - math.log2(max(tolerance, 1e-18)))
+    limbs = limbs_for(sensitivity + 18 - math.log2(max(tolerance, 1e-18)))
     if limbs > MAX_LIMBS:
         return N**2 * (4e-6 + 4e-9 * limbs**2)
-    return (N**2 + 20 * N) * limbs**2 * (5e-10 if isinstance(source, Ensemble) else 7e-10)
+    return (N**2 + 20 * N) * limbs**2 * (3e-10 if isinstance(source, Ensemble) else 5e-10)
 
 
 def ist_seconds(source: Source, points: int, tolerance: float) -> float:

@@ -66,7 +66,7 @@ def _progression(start: Fraction, stop: Fraction, step: Fraction, limit: int) ->
         )
     # One division of exact integers, so that three steps of 0.1 give the double 0.3.
     scale = math.lcm(start.denominator, step.denominator)
-    small = max(abs(start), abs(stop), abs(step), 1) * scale < 2**52
+    small = max(abs(start), abs(stop), abs(step), Fraction(1)) * scale < 2**52
     index = np.arange(int(count) + 1, dtype=np.int64 if small else object)
     return ((int(start * scale) + int(step * scale) * index) / scale).astype(float)
 

@@ -1,0 +1,66 @@
+"""How many limbs the dressing needs: a bound on its error, known before any work is done.
+
+The order of the dressing is free, so let λ_k come last. It then adds -4 Im(λ_k) w₁ conj(w₂), with w
+along M v_k, where M is a product of N - 1 Darboux factors that do not depend on v_k and whose
+condition number is at most
+
+    A_k = Π_{n≠k} |λ_k - conj λ_n| / |λ_k - λ_n|.
+
+So an absolute error δ in v_k, made at any step, moves u by at most 4 Im(λ_k) A_k δ, and fixed-point
+arithmetic makes only absolute errors. The steps that remain at any moment are themselves a
+dressing, of fewer solitons and so less sensitive; limbs are dropped as that allows.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.multifloat.limbs import MAX_LIMBS, limb_bits, precision, resolution
+from sweep.scattering.dressing_run import Dressing, Stage
+
+# Each precision costs seconds to compile, so the high ones go in steps.
+_COMPILED_LIMBS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, MAX_LIMBS)
+_FEWEST_STEPS = 4  # for a stage to repay the change of precision
+
+
+def log2_resolution(limbs: int) -> float:
+    """Past `MAX_LIMBS`, limbs only name a precision for gmpy2."""
+    return math.log2(resolution(limbs)) if limbs <= MAX_LIMBS else 3 - precision(limbs)
+
+
+def limbs_for(bits: float) -> int:
+    """The fewest limbs on offer whose products err by at most 2^-bits."""
+    beyond = max(MAX_LIMBS + 1, math.ceil((bits + 3) / limb_bits(MAX_LIMBS)))
+    return next((limbs for limbs in _COMPILED_LIMBS if log2_resolution(limbs) <= -bits), beyond)
+
+
+def _lost_bits(dressing: Dressing) -> NDArray[np.float64]:
+    """log₂ of the error of u from a stage that starts at step n, in errors of one product."""
+    remaining = dressing.solitons.log2_remaining_sensitivity[dressing.direction]
+    # An update errs by at most 16 products' worth, on a vector of at least half the full size.
+    errors = np.log2(32.0 * np.arange(len(remaining), 0, -1))
+    errors[0] = np.logaddexp2(errors[0], math.log2(6) + dressing.doublings)  # the exponential
+    return np.maximum(remaining + errors, math.log2(4 * len(remaining) * dressing.solitons.unit))
+
+
+def stages_for(dressing: Dressing, log2_aim: float, *, dropping: bool) -> list[Stage]:
+    """Stages whose errors sum to at most 2^log2_aim."""
+    needed = _lost_bits(dressing) - log2_aim + 1
+    N, starts = len(needed), {0: limbs_for(needed[0])}
+    if dropping and starts[0] <= MAX_LIMBS:
+        for limbs in reversed([k for k in _COMPILED_LIMBS if k < starts[0]]):
+            enough = needed + math.log2(len(_COMPILED_LIMBS)) <= -log2_resolution(limbs)
+            enough[0] = False
+            if enough.any() and N - enough.argmax() >= _FEWEST_STEPS:
+                starts[int(enough.argmax())] = limbs
+    return [
+        Stage(first, stop, starts[first])
+        for first, stop in itertools.pairwise([*sorted(starts), N])
+    ]
+
+
+def error_bound(dressing: Dressing, stages: list[Stage]) -> float:
+    lost = _lost_bits(dressing)
+    return sum(2.0 ** (float(lost[stage.first]) + log2_resolution(stage.limbs)) for stage in stages)
