@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from sweep.multifloat.numba_types import ArrayType
 
 Doubles = NDArray[np.float64]
 _CACHE_LINE = 64
+_array_type = functools.cache(ArrayType)
 
 
 class Array:
@@ -32,7 +34,7 @@ class Array:
         self.size = size
         self.length, parts, self.limbs, lanes = data.shape
         self.address = data.ctypes.data
-        self._numba_type_ = ArrayType(self.limbs, parts, lanes, table)
+        self._numba_type_ = _array_type(self.limbs, parts, lanes, table)
 
     @classmethod
     def zeros(
@@ -50,13 +52,15 @@ class Array:
         size, parts, limbs = values.shape
         array = cls.zeros(size, limbs, parts=parts, wide=wide, table=table)
         lanes = array.data.shape[-1]
-        for lane in range(lanes):
-            column = values[lane::lanes]
-            array.data[: len(column), :, :, lane] = column
+        whole, by_number = size // lanes, array.data.transpose(0, 3, 1, 2)
+        by_number[:whole] = values[: whole * lanes].reshape(whole, lanes, parts, limbs)
+        by_number[whole:, : size % lanes] = values[whole * lanes :]
         return array
 
     def to_limbs(self) -> Doubles:
-        return np.moveaxis(self.data, -1, 1).reshape(-1, *self.data.shape[1:3])[: self.size].copy()
+        return (
+            self.data.transpose(0, 3, 1, 2).copy().reshape(-1, *self.data.shape[1:3])[: self.size]
+        )
 
     def to_doubles(self) -> NDArray[Any]:
         return round_to_doubles(self.to_limbs())
@@ -70,7 +74,7 @@ class Array:
 def split(terms: Doubles, limbs: int) -> Doubles:
     """The carried limbs of sums of doubles, each sum running along the last axis."""
     if limbs == 1:
-        return terms[..., ::-1].sum(axis=-1, keepdims=True)
+        return functools.reduce(np.add, np.moveaxis(terms, -1, 0))[..., None]
     result = np.zeros((limbs, *terms.shape[:-1]))
     for rest in np.moveaxis(terms, -1, 0).copy():
         for index in range(limbs - 1):

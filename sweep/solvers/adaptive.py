@@ -5,6 +5,7 @@ the spacing. So steps are long and cheap until the wave breaks. Errors made earl
 later, so the threshold is lower by the square root of the amplification still to come.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,6 +29,7 @@ from sweep.solvers.splittings import SPLITTINGS
 
 _BLOCK_STEPS = 16
 _GROWTH = 1.3
+_SMALL_MESH = 2048  # below this, new tables cost more than the points that small steps would save
 
 
 class TooFine(SweepError):
@@ -53,6 +55,7 @@ class AdaptiveSolve:
     def __init__(self, data: InitialData, times: Sequence[Fraction], x: NDArray[np.float64]):
         self._data, self._times, self._x = data, times, x
         self._eps = float(data.eps())
+        self._spectral = functools.lru_cache(maxsize=1)(Spectral)
         self._built: tuple[object, SplitStep] | None = None
 
     def start(self, plan: Plan) -> Progress:
@@ -64,7 +67,7 @@ class AdaptiveSolve:
         while True:
             mesh = _with_points(mesh, points)
             values, unit = self._data.sample(mesh, plan.limbs, periodise=True)
-            tail = Spectral(mesh, plan.limbs).tail(values) * unit
+            tail = self._spectral(mesh, plan.limbs).tail(values) * unit
             if tail <= self._threshold(plan, Fraction(0)):
                 snapshot = Snapshot(mesh, round_to_doubles(values) * unit)
                 return Progress(plan, mesh, values, unit, snapshot.invariants(self._eps))
@@ -86,9 +89,8 @@ class AdaptiveSolve:
             self._built = None  # free the old tables first
             with working_context(plan.limbs):
                 eps = self._data.eps()
-            stepper = SplitStep(
-                progress.mesh, eps, unit=progress.unit, limbs=plan.limbs, order=plan.order
-            )
+            spectral = self._spectral(progress.mesh, plan.limbs)
+            stepper = SplitStep(spectral, eps, unit=progress.unit, order=plan.order)
             self._built = key, stepper
         return self._built[1]
 
@@ -119,10 +121,11 @@ class AdaptiveSolve:
             self._refine(progress, stepper.spectral)
 
     def _refine(self, progress: Progress, coarse: Spectral) -> None:
-        mesh = _with_points(progress.mesh, _GROWTH * progress.mesh.resolution)
+        growth = _GROWTH if progress.mesh.size * coarse.limbs >= _SMALL_MESH else 2
+        mesh = _with_points(progress.mesh, growth * progress.mesh.resolution)
         margin = math.sqrt(mesh.size / progress.mesh.size)
         values, progress.unit = held_in_range(progress.values, progress.unit, margin)
-        progress.values = Spectral(mesh, coarse.limbs).samples(coarse.coefficients(values))
+        progress.values = self._spectral(mesh, coarse.limbs).samples(coarse.coefficients(values))
         progress.mesh, progress.dt = mesh, Fraction(0)
 
     def _frame(self, progress: Progress) -> Frame:

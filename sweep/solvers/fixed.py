@@ -20,6 +20,7 @@ from sweep.solvers.initial import InitialData
 from sweep.solvers.lattice import Lattice
 from sweep.solvers.mesh import Mesh, Snapshot
 from sweep.solvers.settings import FixedMesh
+from sweep.solvers.spectral import Spectral
 from sweep.solvers.split_step import SplitStep
 from sweep.solvers.splittings import SPLITTINGS
 
@@ -61,7 +62,9 @@ class FixedRun:
             return Lattice(mesh, self._eps, unit=unit, tolerance=tolerance, krasny=run.krasny)
         with working_context(run.limbs):
             eps = self._data.eps()
-        return SplitStep(mesh, eps, unit=unit, limbs=run.limbs, order=run.order, krasny=run.krasny)
+        return SplitStep(
+            Spectral(mesh, run.limbs), eps, unit=unit, order=run.order, krasny=run.krasny
+        )
 
     def start(self) -> FixedState:
         values, unit = self._data.sample(self._mesh, self._settings.limbs, periodise=False)

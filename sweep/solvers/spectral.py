@@ -65,11 +65,15 @@ class Spectral:
             self._rest_of_undo = constants([undo / self._scale], limbs, parts=1)
         if mesh.even:
             self._partner = np.argsort(self._modes)[-self._modes]
+            self._phi_powers = roots_of_unity(-np.arange(2 * mesh.size + 1), 4 * mesh.size, limbs)
             self._twist = self._phi(2 * self._modes)
             self._spare = Array.zeros(mesh.size, limbs)
 
     def _phi(self, powers: Any, scale: float = 1.0) -> Doubles:
-        return roots_of_unity(-powers, 4 * self.mesh.size, self.limbs, scale)
+        """scale φ^power, for powers in [-n, 2n]."""
+        values = self._phi_powers[np.abs(powers)]
+        values[powers < 0, 1] *= -1
+        return split(values * scale, self.limbs)
 
     def propagator(self, eps_time: Any) -> tuple[Array, ...]:
         """The tables with which `disperse` multiplies mode k by exp(-i eps_time k² / 2)."""

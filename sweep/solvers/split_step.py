@@ -6,6 +6,7 @@ linear      û ← û exp(-i eps k² dt / 2)
 
 from __future__ import annotations
 
+import functools
 from fractions import Fraction
 from typing import Any
 
@@ -18,9 +19,8 @@ from sweep.multifloat.lanes import any_lane
 from sweep.multifloat.limbs import power_of_two_above
 from sweep.multifloat.number import Values, abs2, carry, enlarge, rounded, shrink
 from sweep.multifloat.tables import working_context
-from sweep.solvers.mesh import Mesh
 from sweep.solvers.spectral import Spectral
-from sweep.solvers.splittings import SPLITTINGS, stages
+from sweep.solvers.splittings import SPLITTINGS, merged_stages
 
 _MAX_GAIN = 2.0**40
 
@@ -39,48 +39,47 @@ def _rotate(u: Values, rate: Values, gain: float, scale: float) -> None:
 
 class SplitStep:
     def __init__(
-        self, mesh: Mesh, eps: Any, *, unit: float, limbs: int, order: int, krasny: float = 0.0
+        self, spectral: Spectral, eps: Any, *, unit: float, order: int, krasny: float = 0.0
     ) -> None:
-        self.spectral = Spectral(mesh, limbs)
-        self._eps, self._unit, self._limbs, self._krasny = eps, unit, limbs, krasny
-        self._splitting = SPLITTINGS[order]
+        self.spectral, self._splitting = spectral, SPLITTINGS[order]
+        self._eps, self._unit, self._krasny = eps, unit, krasny
         self._dt = Fraction(0)
-        self._rotations: dict[Fraction, tuple[Array, float]] = {}
-        self._propagators: dict[Fraction, tuple[Array, ...]] = {}
+        self._stages: list[list[tuple[Array, float, tuple[Array, ...]]]] = []
 
     def _rotation(self, weight: Fraction) -> tuple[Array, float]:
-        if weight not in self._rotations:
-            with working_context(self._limbs):
-                rate = to_mpfr(weight * self._dt) * self._unit**2 / self._eps
-                gain = power_of_two_above(max(1.0, abs(float(rate))))
-                if gain > _MAX_GAIN:
-                    raise SweepError("dt is so long that a step turns the phase by over 1e9")
-                self._rotations[weight] = constants([rate / gain], self._limbs, parts=1), gain
-        return self._rotations[weight]
+        with working_context(self.spectral.limbs):
+            rate = to_mpfr(weight * self._dt) * self._unit**2 / self._eps
+            gain = power_of_two_above(max(1.0, abs(float(rate))))
+            if gain > _MAX_GAIN:
+                raise SweepError("dt is so long that a step turns the phase without limit")
+            return constants([rate / gain], self.spectral.limbs, parts=1), gain
 
     def _propagator(self, weight: Fraction) -> tuple[Array, ...]:
-        if weight not in self._propagators:
-            with working_context(self._limbs):
-                eps_time = self._eps * to_mpfr(weight * self._dt)
-            self._propagators[weight] = self.spectral.propagator(eps_time)
-        return self._propagators[weight]
+        with working_context(self.spectral.limbs):
+            return self.spectral.propagator(self._eps * to_mpfr(weight * self._dt))
+
+    def _prepare(self, dt: Fraction) -> None:
+        self._dt, self._stages = dt, []
+        rotation, propagator = functools.cache(self._rotation), functools.cache(self._propagator)
+        self._closing = rotation(self._splitting.rotations[-1])
+        self._stages = [
+            [(*rotation(b), propagator(a)) for b, a in part]
+            for part in merged_stages(self._splitting)
+        ]
 
     def advance(self, values: Doubles, dt: Fraction, steps: int) -> Doubles:
         """Take steps from the limbs of u / unit."""
         if dt != self._dt:
-            self._dt, self._rotations, self._propagators = dt, {}, {}
+            self._prepare(dt)
         u, scale = Array.from_limbs(values), 1 / self.spectral.headroom
-        merged = 1 if self._krasny else steps
-        program = [
-            (*self._rotation(rotation), self._propagator(dispersion))
-            for rotation, dispersion in stages(self._splitting, merged)
-        ]
-        closing = self._rotation(self._splitting.rotations[-1])
-        for _ in range(steps // merged):
+        together = 1 if self._krasny else steps
+        opening, repeated, ending = self._stages
+        program = opening + repeated * (together - 1) + ending
+        for _ in range(steps // together):
             for rate, gain, propagator in program:
                 _rotate(u, rate, gain, scale)
                 u = self.spectral.disperse(u, propagator)
-            _rotate(u, *closing, 1.0)
+            _rotate(u, *self._closing, 1.0)
             if self._krasny:
                 self.spectral.krasny_filter(u, self._krasny / self._unit)
         return u.to_limbs()

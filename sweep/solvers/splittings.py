@@ -4,7 +4,6 @@ The equation has the structure of a Runge-Kutta-Nyström problem, with the phase
 kick, so the optimised splittings for those apply. Coefficients are published values.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -70,19 +69,18 @@ SPLITTINGS = {
 }
 
 
-def stages(splitting: Splitting, steps: int) -> Iterator[tuple[Fraction, Fraction]]:
-    """(rotation, dispersion) pairs for several steps, like flows merged where the steps meet.
+Stages = list[tuple[Fraction, Fraction]]
 
-    The closing rotation, `splitting.rotations[-1]`, is left to the caller.
+
+def merged_stages(splitting: Splitting) -> tuple[Stages, Stages, Stages]:
+    """(rotation, dispersion) pairs, with like flows merged where two steps meet.
+
+    n steps are the first list, the second n - 1 times, the third, and `splitting.rotations[-1]`.
     """
     (first, *rotations, last), dispersions = splitting.rotations, splitting.dispersions
     inner = list(zip(rotations, dispersions[1:], strict=True))
-    yield first, dispersions[0]
-    for _ in range(steps - 1):
-        if first:
-            yield from inner
-            yield last + first, dispersions[0]
-        else:
-            yield from inner[:-1]
-            yield rotations[-1], dispersions[-1] + dispersions[0]
-    yield from inner
+    if first:
+        repeated = [*inner, (last + first, dispersions[0])]
+    else:
+        repeated = [*inner[:-1], (rotations[-1], dispersions[-1] + dispersions[0])]
+    return [(first, dispersions[0])], repeated, inner

@@ -1,0 +1,126 @@
+"""Split-step against rkstiff's ETD35 on sech data at eps = 1/20 and t = 0.6, where the IST is exact.
+
+Writes work-precision.png into the directory given as an argument, or the current one.
+"""
+
+import functools
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import scipy.fft
+from harness import best_times, heading
+from rkstiff.etd35 import ETD35
+from rkstiff.solveras import SolverConfig
+
+import sweep
+from sweep.analysis.figures import style
+from sweep.scattering.profile import Profile, bell_shape
+from sweep.scattering.solitons import Ensemble
+from sweep.solvers.adaptive import AdaptiveSolve
+from sweep.solvers.controlled import ControlledRun
+from sweep.solvers.initial import InitialData
+from sweep.solvers.mesh import Mesh, Snapshot
+from sweep.solvers.settings import Start, ToTolerance
+
+N, T, TARGET, X = 20, Fraction(3, 5), 1e-6, np.linspace(-1, 1, 2049)
+DATA = InitialData(Ensemble(Profile(bell_shape("sech")), N), Start())
+EXACT = sweep.ensemble("sech", N, X, float(T)).values
+
+
+def etd35(half_width, points, epsilon):
+    """It gets the same periodised data as we do, which lets it use a short domain too."""
+    mesh = Mesh(Fraction(-half_width), Fraction(2 * half_width), points)
+    x = np.linspace(-half_width, half_width, points, endpoint=False)
+    k = 2 * np.pi * scipy.fft.fftfreq(points, x[1] - x[0])
+
+    def nonlinear(spectrum):
+        u = scipy.fft.ifft(spectrum)
+        return scipy.fft.fft(1j * N * (u.real**2 + u.imag**2) * u, overwrite_x=True)
+
+    start = sum(1 / np.cosh(x + 2 * half_width * image) for image in range(-2, 3))
+    solver = ETD35(-0.5j / N * k**2, nonlinear, config=SolverConfig(epsilon=epsilon))
+    end = solver.evolve(scipy.fft.fft(start + 0j), 0, float(T), store_data=False)
+    return Snapshot(mesh, scipy.fft.ifft(end)).at(X)
+
+
+def with_estimate(tolerance):
+    """The whole run; also the settings of the solve that it delivers."""
+    run = ControlledRun(DATA, ToTolerance(tolerance), [T], X)
+    state, plan = run.start(), None
+    while not run.finished(state):
+        plan = state.solve.plan if state.solve else plan
+        run.advance(state)
+    return state.frames[0].u, plan
+
+
+def alone(plan):
+    solve = AdaptiveSolve(DATA, [T], X)
+    progress = solve.start(plan)
+    while not solve.finished(progress):
+        solve.advance(progress)
+    return progress.frames[0].u
+
+
+def error(u):
+    return np.abs(u - EXACT).max()
+
+
+def cheapest(candidates, passes):
+    """The first of a list in rising cost that passes."""
+    return next(candidate for candidate in candidates if passes(candidate))
+
+
+def tuned_etd35(target):
+    """Its shortest domain, then its fewest points, then its loosest tolerance, for the target."""
+
+    def meets(*settings):
+        return error(etd35(*settings)) <= target
+
+    tight = target
+    half_width = cheapest(range(8, 17), lambda h: meets(h, 512 * h, tight))
+    counts = sorted({scipy.fft.next_fast_len(n * half_width) for n in range(224, 513, 32)})
+    points = cheapest([*counts, 512 * half_width], lambda n: meets(half_width, n, tight))
+    loose = tight * 2.0 ** np.arange(5, -0.1, -0.5)
+    return half_width, points, cheapest(loose, lambda e: meets(half_width, points, e))
+
+
+def main():
+    heading("Split-step against ETD35")
+    half_width, points, epsilon = tuned_etd35(TARGET)
+    rival = functools.partial(etd35, half_width, points, epsilon)
+    print(f"ETD35: [-{half_width}, {half_width}], {points} points, error {error(rival()):.1e}")
+    tolerances = 10.0 ** np.arange(-2, -8.1, -0.5)
+    plans = [with_estimate(tolerance)[1] for tolerance in tolerances]
+    equal = cheapest(plans, lambda plan: error(alone(plan)) <= TARGET)
+    contestants = {
+        "the solve at equal accuracy": functools.partial(alone, equal),
+        "the solve for tolerance = 1e-6": functools.partial(alone, with_estimate(TARGET)[1]),
+        "that with its error estimate": lambda: with_estimate(TARGET)[0],
+    }
+    theirs, *times = best_times(rival, *contestants.values(), rounds=3)
+    for (name, ours), mine in zip(contestants.items(), times, strict=True):
+        print(f"{name}: error {error(ours()):.1e}, {mine:.3f} s, {theirs / mine:.1f}x faster")
+
+    curves = {
+        "split-step": [functools.partial(alone, plan) for plan in plans[::2]],
+        "split-step with its estimate": [lambda t=t: with_estimate(t)[0] for t in tolerances[::2]],
+        "ETD35": [
+            functools.partial(etd35, half_width + n, points * (8 + n) // 8, epsilon * 10.0**-n)
+            for n in (-3, -2, -1, 0, 1)
+        ],
+    }
+    figure, (axes,) = style.panels(1, columns=1, height=3.6)
+    for index, (name, calls) in enumerate(curves.items()):
+        errors = [error(call()) for call in calls]
+        axes.loglog(errors, best_times(*calls, rounds=1), label=name, **style.series(index))
+    axes.set(xlabel=r"$\max |u - u_\mathrm{IST}|$", ylabel="seconds on one core")
+    axes.grid(alpha=0.2)
+    axes.legend(frameon=False)
+    path = Path(sys.argv[1] if sys.argv[1:] else ".", "work-precision.png")
+    style.write(path, style.rendered(figure, "png"))
+
+
+if __name__ == "__main__":
+    main()
