@@ -78,9 +78,9 @@ def tuned_etd35(target):
     def meets(*settings):
         return error(etd35(*settings)) <= target
 
-    tight = target
-    half_width = cheapest(range(8, 17), lambda h: meets(h, 512 * h, tight))
-    counts = sorted({scipy.fft.next_fast_len(n * half_width) for n in range(224, 513, 32)})
+    tight = target / 10
+    half_width = cheapest(range(9, 17), lambda h: meets(h, 512 * h, tight))
+    counts = sorted({scipy.fft.next_fast_len(n * half_width) for n in range(320, 513, 32)})
     points = cheapest([*counts, 512 * half_width], lambda n: meets(half_width, n, tight))
     loose = tight * 2.0 ** np.arange(5, -0.1, -0.5)
     return half_width, points, cheapest(loose, lambda e: meets(half_width, points, e))

@@ -114,10 +114,21 @@ class ControlledRun:
             if not state.rung:
                 state.frames.append(dataclasses.replace(frame, error=math.inf))
                 continue
-            rounding = _OUTPUT_ROUNDING * max(np.abs(frame.u).max(), self._data.height)
-            error = float(np.abs(frame.u - state.previous[index].u).max() + rounding)
+            difference = np.abs(frame.u - state.previous[index].u).max()
+            error = float(difference + self._shared_rounding(frame, self._times[index]))
             # The later solve is the better judge, so its verdict stands even where it is worse.
             state.frames[index] = dataclasses.replace(frame, error=error)
+
+    def _shared_rounding(self, frame: Frame, t: Fraction) -> float:
+        """Rounding that two solves have in common, so that their difference hides it.
+
+        Rounded twiddles scale u by the same tiny factor at every stage. The drift of mass measures
+        that, and the nonlinear phase turns it into a larger error.
+        """
+        size = max(float(np.abs(frame.u).max()), self._data.height)
+        turns = size * self._data.height * float(t) / float(self._data.eps())
+        drift = abs(frame.mass_drift) * (1 + turns) if frame.limbs == 1 else 0.0
+        return size * (_OUTPUT_ROUNDING + drift)
 
     def _climb(self, state: ControlledState, solve: Progress) -> None:
         missing = [i for i, frame in enumerate(state.frames) if not frame.error <= self._target]

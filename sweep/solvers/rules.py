@@ -16,6 +16,7 @@ from sweep.solvers.splittings import SPLITTINGS
 
 # At equal work, order 8 was no more accurate than this down to errors of 1e-8.
 DEFAULT_ORDER = 6
+_PLAIN_DOUBLE_FLOOR = 1e-9  # the bias of rounded twiddles adds up to about this over a long run
 _COURANT = {2: 3.0, 4: 6.0, 6: 5.5, 8: 9.0}
 
 
@@ -47,7 +48,8 @@ def rounding_noise(limbs: int) -> float:
 
 def limbs_for(data: InitialData, duration: float, tolerance: float) -> int:
     allowed = math.log10(tolerance / data.height / 100) - amplification(data, duration)
-    fits = (k for k in range(1, MAX_PDE_LIMBS) if math.log10(rounding_noise(k)) <= allowed)
+    fewest = 1 if tolerance >= _PLAIN_DOUBLE_FLOOR * data.height else 2
+    fits = (k for k in range(fewest, MAX_PDE_LIMBS) if math.log10(rounding_noise(k)) <= allowed)
     return next(fits, MAX_PDE_LIMBS)
 
 

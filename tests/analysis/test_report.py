@@ -1,0 +1,82 @@
+import csv
+import io
+import os
+import re
+import subprocess
+
+import numpy as np
+import pytest
+from support import SOLITON, need
+
+import sweep
+from sweep.analysis.formats import as_csv, as_latex
+from sweep.analysis.report import write_report
+from sweep.analysis.tables import RECORDS, rate_tables, records
+from sweep.store.layout import open_dataset
+from sweep.store.writer import open_writer
+from sweep.study.study import load
+
+HOSTILE = r"=1+1,<script>document.title='run'</script> $\frac{$ 50% _&"
+FIXED = {"domain": [-16, 16], "dx": "1/32", "dt": 0.01}
+
+
+@pytest.fixture
+def partial(run):
+    """A store with pending, failed and warned-of cells, and a run with an awkward name."""
+    diverging = {"method": "finite-difference", "domain": [-2, 2], "dx": "1/8", "dt": 0.7}
+    study = {
+        "profile": "gaussian",
+        "x": np.linspace(-1, 1, 65),
+        "pde": {HOSTILE: FIXED, "fd": diverging},
+    }
+    with pytest.warns(UserWarning):
+        run(**study, N=[2, 3, 5], t=np.arange(8) / 10)
+        return run(**study, N=4, t=0.05)
+
+
+def test_a_report_is_self_contained_and_renders_in_a_browser(partial, tmp_path):
+    page = write_report(partial, tmp_path / "report", title="partial")
+    names = {path.name for path in page.parent.iterdir()}
+    for figure in ("convergence", "against-time", "space-time", "eigenvalues", "drift"):
+        assert {f"{figure}.png", f"{figure}.pdf"} <= names
+    html = page.read_text()
+    assert all(link == "data:" for link in re.findall(r'(?:src|href)="(.{5})', html))
+    for words in ("cells are pending", "did not converge", "the domain is too small", "numba"):
+        assert words in html
+
+    need("chromium")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --dump-dom" + " --no-sandbox" * (
+        os.geteuid() == 0
+    )
+    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'browser'}", page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert "<title>partial: nls-sweep report</title>" in dom and "<script" not in dom
+    assert dom.count("<img") == sum(name.endswith(".png") for name in names)
+
+
+def test_users_text_stays_text_in_latex_and_csv(partial):
+    result = sweep.rates(partial)
+    latex = as_latex(next(rate_tables(result)))
+    assert r"\$\textbackslash{}frac\{\$ 50\% \_\&" in latex
+    rows = list(csv.DictReader(io.StringIO(as_csv(*records(result, RECORDS["fits"])))))
+    assert rows[0]["run"] == f"'{HOSTILE}" and float(rows[0]["alpha"]) < 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("study", "figure"),
+    [
+        ({"profile": "sech", "N": 1, "t": 0, "x": 0}, "rho-N1-t0.png"),
+        (
+            SOLITON | {"t": 0.2, "x": [0, 1], "pde": {"a": FIXED | {"dt": [0.02, 0.01]}}},
+            "refinement.png",
+        ),
+    ],
+)
+def test_a_report_works_before_and_after_the_smallest_runs(run, tmp_path, study, figure):
+    with open_writer(tmp_path / "store.zarr", load(sweep.Study(**study))):
+        empty = write_report(open_dataset(tmp_path / "store.zarr"), tmp_path / "empty", title="")
+    assert "cells are pending" in empty.read_text()
+    full = write_report(run(**study), tmp_path / "full", title="")
+    assert "every cell is done" in full.read_text() and (full.parent / figure).exists()

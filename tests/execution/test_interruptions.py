@@ -1,0 +1,169 @@
+import os
+import pickle
+import random
+import signal
+import time
+
+import distributed
+import numpy as np
+import pytest
+import xarray
+from support import (
+    FINELY_CUT,
+    alive,
+    assert_same_results,
+    checkpoints,
+    eventually,
+    listening_addresses,
+    snapshot,
+    started,
+)
+
+import sweep
+from sweep.execution import jobs
+from sweep.execution.tasks import restore
+from sweep.store.holdings import plan_for
+from sweep.store.recorder import Recorder
+from sweep.store.writer import open_writer
+from sweep.study import cost
+from sweep.study.study import load
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+LOOPBACK["worker_dashboard_address"] = "127.0.0.1:0"
+
+
+def workers_of(driver):
+    return [child for child in driver.children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+def wait_for_progress(store):
+    before = set(map(str, checkpoints(store)))
+    stamp = time.time()
+
+    def moved():
+        try:
+            now = checkpoints(store)
+            return set(map(str, now)) != before or any(p.stat().st_mtime > stamp for p in now)
+        except FileNotFoundError:
+            return True
+
+    eventually(moved)
+
+
+def test_a_driver_killed_again_and_again_ends_with_the_same_bits(undisturbed, tmp_path):
+    (study, expected), store, log = undisturbed, tmp_path / "s.zarr", tmp_path / "log"
+    moments = random.Random(1)
+    for workers, kill in ((2, signal.SIGINT), (1, signal.SIGKILL), (2, signal.SIGTERM)):
+        with started(
+            [*FINELY_CUT, "run", study, "--out", store, "--workers", workers], log
+        ) as driver:
+            wait_for_progress(store)
+            assert listening_addresses(driver) == {"127.0.0.1"}
+            time.sleep(moments.uniform(0, 0.5))
+            family = driver.children(recursive=True)
+            # A terminal sends Ctrl-C to the workers too.
+            (os.killpg if kill == signal.SIGINT else os.kill)(driver.pid, kill)
+            assert driver.wait(60) == (-kill if kill == signal.SIGKILL else 130)
+            eventually(lambda family=family: not any(map(alive, family)), 30)
+        data = xarray.open_zarr(store).load()
+        assert (data.u_pde.notnull().all("x") | (data.pde_status == 0)).all()
+    with started([*FINELY_CUT, "run", study, "--out", store, "--workers", 3], log) as driver:
+        wait_for_progress(store)
+        workers_of(driver)[0].kill()
+        assert driver.wait(300) == 0
+    assert_same_results(store, expected)
+    assert not checkpoints(store)
+    assert "Traceback" not in log.read_text()
+
+
+def tasks_to_finish(spec, root, stop_after=None):
+    """Run the tasks here, one by one, and stop dead after so many."""
+    count = 0
+    with open_writer(root, spec) as writer:
+        for job in jobs.jobs_for(plan_for(spec, writer.layout), Recorder(writer)):
+            while count != stop_after and (assignment := job.next_assignment()):
+                assignment.accept(assignment.task())
+                count += 1
+        if stop_after is None:
+            writer.flush()
+    return count
+
+
+@pytest.mark.parametrize(
+    ("study", "repeated"),
+    [
+        ({"N": 20}, 1),  # the spectrum, which is not kept at full precision
+        ({"N": 10, "x": 0, "pde": {"a": {"tolerance": 1e-8}}}, 0),
+    ],
+    ids=["slabs", "segments"],
+)
+def test_finished_slabs_and_segments_are_not_done_again(study, repeated, tmp_path, monkeypatch):
+    monkeypatch.setattr(jobs, "SEGMENT_SECONDS", 0)
+    monkeypatch.setattr(cost, "_SLAB_SECONDS", 0.001)
+    spec = load(sweep.Study(profile="gaussian", t=0.45, **study))
+    total = tasks_to_finish(spec, tmp_path / "whole")
+    assert tasks_to_finish(spec, tmp_path / "cut", total // 2) > 4
+    assert tasks_to_finish(spec, tmp_path / "cut") == total - total // 2 + repeated
+    assert_same_results(tmp_path / "cut", tmp_path / "whole")
+    assert not checkpoints(tmp_path / "cut")
+
+
+def test_a_checkpoint_cannot_name_other_code():
+    with pytest.raises(sweep.SweepError, match="getcwd"):
+        restore(pickle.dumps(os.getcwd))
+
+
+SABOTAGE = """
+import os
+from sweep.execution.tasks import PdeTask
+honest = PdeTask.__call__
+def sabotaged(task):
+    if task.data.source.N == 2:
+        raise RuntimeError("no luck")
+    if task.data.source.N == 3:
+        bytearray(2**60)
+    if task.data.source.N == 4:
+        os._exit(1)
+    return honest(task)
+PdeTask.__call__ = sabotaged
+"""
+
+
+def test_a_task_that_raises_or_kills_its_worker_fails_alone_and_is_retried(run, tmp_path):
+    keys = {"profile": "sech", "N": "1..5", "t": 0.1, "x": 0, "pde": {"a": {"tolerance": 1e-3}}}
+    options = LOOPBACK | {"preload": [SABOTAGE], "scheduler_kwargs": {"allowed_failures": 1}}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        pytest.warns(UserWarning, match="failed: run a"),
+    ):
+        data = sweep.run(sweep.Study(**keys), tmp_path / "store.zarr", client).load()
+    assert data.pde_status.values.ravel().tolist() == [1, 3, 3, 3, 1]
+    assert (data.ist_status == 1).all()
+    for N, message in ((2, "RuntimeError: no luck"), (3, "out of memory"), (4, "kept dying")):
+        assert message in data.pde_message.sel(N=N).item()
+    again = run(**keys)
+    assert (again.pde_status == 1).all() and (again.pde_message == "").all()
+    np.testing.assert_array_equal(again.pde_seconds.sel(N=[1, 5]), data.pde_seconds.sel(N=[1, 5]))
+
+
+def test_a_run_that_fails_midway_keeps_its_earlier_times(run):
+    fd = {"method": "finite-difference", "domain": [-16, 16], "dx": "1/32", "dt": 0.5}
+    with pytest.warns(UserWarning, match="did not converge"):
+        data = run(profile="sech", N=20, t=[0, 1], x=0, pde={"fd": fd})
+    assert data.pde_status.values.ravel().tolist() == [1, 3]
+
+
+def test_workers_of_another_version_are_refused_before_anything_is_written(client, tmp_path):
+    def pose_as(version):
+        import sweep
+
+        sweep.__version__ = version
+
+    client.run(pose_as, "0.0.1")
+    try:
+        with pytest.raises(sweep.InputError, match="runs 0.0.1"):
+            sweep.run("quick", tmp_path / "s.zarr", client)
+    finally:
+        client.run(pose_as, sweep.__version__)
+    assert snapshot(tmp_path) == {}

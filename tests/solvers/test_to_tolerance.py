@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from support import reference_grid, solve
+
+import sweep
+from sweep.solvers import controlled, rules
+
+X = {"start": -1, "stop": 1, "step": "1/512"}
+
+
+def errors(frames, exact):
+    true = np.array(
+        [np.abs(frame.u - u).max() for frame, u in zip(frames, exact.values, strict=True)]
+    )
+    return true, np.array([frame.error for frame in frames])
+
+
+def assert_met(frames, exact, tolerance):
+    true, estimated = errors(frames, exact)
+    assert (estimated <= tolerance).all()
+    assert (true <= np.maximum(estimated, 1e-14)).all()
+
+
+@pytest.mark.parametrize(
+    ("N", "amplitude", "t", "run"),
+    [
+        (1, 1, [0, 3], {"tolerance": 1e-8}),
+        (2, 3, [0.5], {"tolerance": 1e-11}),
+        (8, 1, [0.3, 1.2], {"tolerance": 1e-2}),
+        (6, 1, [0.7], {"tolerance": 1e-4, "order": 2}),
+        (6, 1, [0.7], {"tolerance": 1e-7, "order": 4}),
+        (6, 1, [0.7], {"tolerance": 1e-9, "order": 8}),
+        (5, 1, np.arange(150) / 250, {"tolerance": 1e-10}),  # the outputs set the step
+        (20, 1, [0, 0.3, 0.6], {"tolerance": 1e-6}),
+        (54, 2, [0.3], {"tolerance": 1e-5}),  # the paper's Example 3
+    ],
+)
+def test_sech_runs_meet_the_tolerance_and_do_not_understate_their_error(N, amplitude, t, run):
+    x, frames = solve(run, profile="sech", amplitude=amplitude, N=N, t=t, x=X)
+    assert_met(frames, sweep.ensemble("sech", N, x, t, amplitude=amplitude), run["tolerance"])
+
+
+def test_the_two_engines_close_the_loop_from_the_ensemble():
+    x, frames = solve(
+        {"tolerance": 1e-6, "initial": "ensemble"}, profile="gaussian", N=24, t=0.5, x=X
+    )
+    assert frames[0].limbs > 1
+    assert_met(frames, sweep.ensemble("gaussian", 24, x, [0.5]), 1e-6)
+
+
+def test_solitons_that_collide_and_leave_the_window_are_followed():
+    problem = {
+        "eigenvalues": ["2+i", "-1+0.5i", "0.3i"],
+        "constants": ["1e-3", 50, "i"],
+        "eps": 0.5,
+    }
+    x, frames = solve({"tolerance": 1e-7}, t=[0.5, 4], x=np.linspace(-30, 12, 400), **problem)
+    assert_met(frames, sweep.nsoliton(x=x, t=[0.5, 4], **problem), 1e-7)
+
+
+def test_a_lopsided_perturbation_matches_a_fine_fixed_mesh():
+    problem = {"profile": "gaussian", "N": 4, "t": 0.6, "x": np.linspace(-3, 9, 49)}
+    added = {"perturbation": "0.3*exp(-4*(x - 6)^2) + 0.01*x*sech(2*x)"}
+    fixed = {"domain": [-40, 40], "dx": "1/128", "dt": 0.001, "order": 6}
+    chosen, given = (solve(run | added, **problem)[1][0] for run in ({"tolerance": 1e-7}, fixed))
+    assert np.abs(chosen.u - given.u).max() <= chosen.error <= 1e-7
+
+
+@pytest.mark.parametrize(("N", "t"), [(20, [0.5, 1]), (40, [0.3, 0.5])])
+def test_rho_l2_past_the_paper_matches_the_reference(N, t):
+    x, frames = solve({"tolerance": 1e-4}, profile="gaussian", N=N, t=t)
+    gap = np.abs([frame.u for frame in frames]) ** 2 - abs(sweep.ensemble("gaussian", N, x, t)) ** 2
+    expected = reference_grid("converged_rho_l2").sel(N=N, t=t)
+    np.testing.assert_allclose(np.sqrt((gap**2).mean("x")), expected, rtol=1e-3)
+
+
+def test_too_few_limbs_show_in_the_estimate():
+    x, frames = solve({"tolerance": 1e-9, "limbs": 1}, profile="sech", N=30, t=[0.1, 0.55], x=X)
+    true, estimated = errors(frames, sweep.ensemble("sech", 30, x, [0.1, 0.55]))
+    assert estimated[0] <= 1e-9 < true[1] <= 10 * estimated[1]
+    assert "rounding at limbs = 1" in frames[1].shortfall
+
+
+def test_a_limb_is_added_when_the_first_guess_is_too_low(monkeypatch):
+    monkeypatch.setattr(rules, "limbs_for", lambda *_: 1)
+    x, frames = solve({"tolerance": 1e-9}, profile="sech", N=30, t=0.5, x=X)
+    assert frames[0].limbs == 2
+    assert_met(frames, sweep.ensemble("sech", 30, x, [0.5]), 1e-9)
+
+
+def test_a_tolerance_below_a_double_is_missed_and_said_to_be():
+    x, frames = solve({"tolerance": 1e-20}, profile="sech", N=2, t=0.1, x=X)
+    true, estimated = errors(frames, sweep.ensemble("sech", 2, x, [0.1]))
+    assert max(true[0], 1e-20) < estimated[0] < 1e-13
+    assert "rounding of a double" in frames[0].shortfall
+
+
+def test_rough_data_end_in_a_message_and_not_in_a_run_without_end(monkeypatch):
+    monkeypatch.setattr(controlled, "_LEAST_WORK_LIMIT", 1e7)
+    run = {"tolerance": 1e-6, "perturbation": "0.01*max(0, 1 - abs(x)/3)"}
+    with pytest.raises(sweep.SweepError, match="smooth"):
+        solve(run, profile="sech", N=4, t=0.3, x=X)

@@ -1,0 +1,144 @@
+"""What several test files share."""
+
+import contextlib
+import csv
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import xarray
+
+from sweep.solvers.controlled import ControlledRun
+from sweep.solvers.fixed import FixedRun
+from sweep.solvers.initial import InitialData
+from sweep.solvers.settings import FixedMesh, exact_time
+from sweep.study.study import Study, load
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+SOLITON = {"eps": 0.5, "eigenvalues": ["1+0.5i"], "constants": [-1]}
+
+# The command with segments and slabs cut so short that a small study has many.
+FINELY_CUT = [
+    sys.executable,
+    "-c",
+    "import sweep.execution.jobs as jobs, sweep.study.cost as cost; from sweep.cli.main import main;"
+    "jobs.SEGMENT_SECONDS = 0.2; cost._SLAB_SECONDS = 0.02; main()",
+]
+
+
+def reference(name):
+    with open(ROOT / "tests" / "reference" / f"{name}.csv") as file:
+        return list(csv.DictReader(file))
+
+
+def reference_grid(name):
+    import pandas
+
+    table = pandas.read_csv(ROOT / "tests" / "reference" / f"{name}.csv")
+    return table.set_index(["N", "t"])["rho_l2"].to_xarray()
+
+
+def travelling_soliton(x, t):
+    """The paper's exact solution at eps = 1/2."""
+    return np.exp(-4j * (x + 0.75 * t)) / np.cosh(2 * (x + 2 * t))
+
+
+def solve(run, **keys):
+    """The x and the frames of one PDE run, in this process."""
+    spec = load(Study(pde={"only": run}, **keys))
+    (only,) = spec.runs
+    kind = FixedRun if isinstance(only.settings, FixedMesh) else ControlledRun
+    data = InitialData(spec.source(spec.N[0]), only.start)
+    solver = kind(data, only.settings, [exact_time(t) for t in spec.t], spec.x)
+    state = solver.start()
+    while not solver.finished(state):
+        solver.advance(state)
+    return spec.x, state.frames
+
+
+def sweep_command(*arguments, cwd, program=(BIN / "sweep",), env=None):
+    return subprocess.run(
+        [*program, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+
+
+@contextlib.contextmanager
+def started(command, log, *, cwd=None, env=None):
+    """A process in its own group, ended with all its children on the way out."""
+    with open(log, "a") as output:
+        process = psutil.Popen(
+            list(map(str, command)),
+            cwd=cwd,
+            env=os.environ | (env or {}),
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            family = [process, *process.children(recursive=True)]
+            process.terminate()
+            for survivor in psutil.wait_procs(family, timeout=10)[1]:
+                survivor.kill()
+
+
+def eventually(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came to hold"
+        time.sleep(0.05)
+    return value
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def listening_addresses(*processes):
+    family = [member for process in processes for member in (process, *process.children(True))]
+    addresses = set()
+    for member in family:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            addresses |= {c.laddr.ip for c in member.net_connections() if c.status == "LISTEN"}
+    return addresses
+
+
+def checkpoints(store):
+    return list(Path(store, "_work").glob("checkpoint-*"))
+
+
+def snapshot(directory):
+    """Every file, with what would change if it were written again."""
+    files = (path for path in Path(directory).rglob("*") if path.is_file())
+    return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}
+
+
+def assert_same_results(store, other):
+    """Bit for bit, but for the timings."""
+    first, second = (xarray.open_zarr(path).load() for path in (store, other))
+    timings = [name for name in first if name.endswith("_seconds")]
+    xarray.testing.assert_equal(first.drop_vars(timings), second.drop_vars(timings))
+
+
+def need(*programs):
+    missing = [p for p in programs if not shutil.which(p, path=os.environ["PATH"] + ":/usr/sbin")]
+    if missing:
+        outcome = pytest.fail if os.environ.get("SWEEP_TEST_EVERYTHING") else pytest.skip
+        outcome(f"{', '.join(missing)} not installed")
