@@ -89,7 +89,7 @@ def lattice(_, steps=50):
     """On zero data, where a step is two iterations."""
     stepper = Lattice(Mesh(Fraction(0), Fraction(12), SIZE), 0.03, unit=1.0, tolerance=1e-12)
     values = np.zeros((SIZE, 2, 1))
-    return lambda: stepper.advance(values, Fraction(1, 10000), steps), steps * 2 * SIZE * 97
+    return lambda: stepper.advance(values, Fraction(1, 10000), steps), steps * 2 * SIZE * 51
 
 
 def main():

@@ -1,6 +1,7 @@
 """Workers as batch jobs, through dask-jobqueue."""
 
 import contextlib
+import functools
 import os
 import shlex
 import shutil
@@ -149,6 +150,21 @@ class _BatchCluster(Cluster):
 
 
 @contextlib.contextmanager
+def _tls_keys() -> Iterator[Any]:
+    """A key for one run. Compute nodes must read it, so it goes under the home directory."""
+    made, home = distributed.Security.temporary(), platformdirs.user_cache_path("nls-sweep")
+    home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="tls-", dir=home) as private:
+        paths = {part: os.path.join(private, f"{part}.pem") for part in ("cert", "key")}
+        for part, path in paths.items():
+            with open(path, "w", opener=functools.partial(os.open, mode=0o600)) as pem:
+                pem.write(getattr(made, f"tls_worker_{part}"))
+        roles = ("client", "scheduler", "worker")
+        files = {f"tls_{role}_{part}": path for role in roles for part, path in paths.items()}
+        yield distributed.Security(require_encryption=True, tls_ca_file=paths["cert"], **files)
+
+
+@contextlib.contextmanager
 def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
     kind, refusals = _cluster_class(file.system), list[str]()
 
@@ -162,13 +178,9 @@ def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
     listen = {"interface": file.interface} if file.interface else {"host": file.host or LOOPBACK}
     with contextlib.ExitStack() as stack:
         stack.enter_context(quiet_dask())
-        # Compute nodes must read the keys, so they go under the home directory, not /tmp.
-        home = platformdirs.user_cache_path("nls-sweep", ensure_exists=True)
-        keys = stack.enter_context(tempfile.TemporaryDirectory(prefix="tls-", dir=home))
         cluster = kind(
             job_cls=Job,
-            security=file.tls or None,
-            shared_temp_directory=keys,
+            security=stack.enter_context(_tls_keys()) if file.tls else None,
             silence_logs="critical",
             scheduler_options=listen
             | {"dashboard_address": f"{LOOPBACK}:0", "dashboard": has_dashboard()},

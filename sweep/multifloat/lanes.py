@@ -32,27 +32,6 @@ def largest(a: Number) -> Any:
     return value.first()
 
 
-def _shuffle(indices: list[int]) -> Any:
-    def shuffled(a: Number, b: Number) -> Number:
-        parts = [
-            [x.shuffle(y, indices) for x, y in zip(p, q, strict=True)]
-            for p, q in zip(a.parts, b.parts, strict=True)
-        ]
-        return Number(parts, a.loose or b.loose)
-
-    return primitive(shuffled)
-
-
-def window(start: int) -> Any:
-    """The operation (a, b) -> lanes start, start + 1, ... of a and b laid end to end."""
-    return _shuffle(list(range(start, start + LANES)))
-
-
-def repeat(lane: int) -> Any:
-    """The operation (a, b) -> that lane of a and b laid end to end, in every lane."""
-    return _shuffle([lane] * LANES)
-
-
 @primitive
 def gather(array: Memory, positions: Any, index: Any) -> Number:
     """Vector `index` of the array reordered by `positions`, an int64 NumPy array."""

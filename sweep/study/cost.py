@@ -82,7 +82,7 @@ def pde_cost(
 def _fixed(run: FixedMesh, end: float) -> Cost:
     steps, size, stages = math.ceil(end / run.dt), run.points, SPLITTINGS[run.order].stages
     stage = _stage_seconds(size, run.limbs) * (1 if fast_size(size) == size else 5)
-    step = 11e-9 * size if run.method == "finite-difference" else stages * stage
+    step = 6e-9 * size if run.method == "finite-difference" else stages * stage
     seconds = steps * (step + (stage if run.krasny else 0)) + 8e-6 * size * run.limbs
     return Cost(seconds, size * (700 + 16 * run.limbs * (12 + stages)))
 

@@ -116,8 +116,7 @@ def test_a_checkpoint_cannot_name_other_code():
 SABOTAGE = """
 import os
 from sweep.execution.tasks import PdeTask
-honest = PdeTask.__call__
-def sabotaged(task):
+def sabotaged(task, honest=PdeTask.__call__):
     if task.data.source.N == 2:
         raise RuntimeError("no luck")
     if task.data.source.N == 3:

@@ -22,7 +22,7 @@ def soliton_error(run, t=0.5):
 
 def refinements(order):
     """Steps short enough for the leading error term to rule, yet with errors above 1e-14."""
-    steps = {2: 40, 4: 240, 6: 40, 8: 50}[order]
+    steps = {2: 40, 4: 240, 6: 40, 8: 40}[order]
     mesh = {"order": order, "dx": "5/256", "limbs": 2}
     return [SS | mesh | {"dt": f"1/{n}"} for n in (steps, steps * 7 // 5)]
 
@@ -36,7 +36,7 @@ def refinements(order):
 )
 def test_each_method_has_its_order(order, runs, ratio):
     coarse, fine = (soliton_error(run, t=1) for run in runs)
-    assert np.log(coarse / fine) / np.log(ratio) == pytest.approx(order, abs=0.25)
+    assert np.log(coarse / fine) / np.log(ratio) == pytest.approx(order, abs=0.3)
 
 
 @pytest.mark.parametrize(

@@ -98,5 +98,5 @@ def test_a_tolerance_below_a_double_is_missed_and_said_to_be():
 def test_rough_data_end_in_a_message_and_not_in_a_run_without_end(monkeypatch):
     monkeypatch.setattr(controlled, "_LEAST_WORK_LIMIT", 1e7)
     run = {"tolerance": 1e-6, "perturbation": "0.01*max(0, 1 - abs(x)/3)"}
-    with pytest.raises(sweep.SweepError, match="smooth"):
-        solve(run, profile="sech", N=4, t=0.3, x=X)
+    _, (frame,) = solve(run, profile="sech", N=4, t=0.3, x=X)
+    assert frame.error > 1e-6 and "smooth" in frame.shortfall

@@ -1,4 +1,5 @@
 import codecs
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -70,7 +71,7 @@ def test_the_clean_file_reads_as_written(read):
             ]
         ),
     ],
-    ids=range(23),
+    ids=itertools.count(),
 )
 def test_a_file_as_people_save_or_type_it_reads_as_the_clean_one(read, content):
     assert read(content) == read(CLEAN)

@@ -1,0 +1,58 @@
+"""The examples in the README and the docs, run page by page in an empty directory."""
+
+import re
+import shlex
+import shutil
+import sys
+
+import pytest
+from support import ROOT, sweep_command
+
+from sweep.execution.cluster_file import read_cluster_file
+from sweep.study.spec import read_spec
+from sweep.study.study import builtin_studies
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = builtin_studies().keys() - {"quick"}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def run_line(line, directory):
+    """Long studies and batch systems are only planned here; other tests run them."""
+    command, _, target = line.partition("#")[0].partition(">")
+    words = shlex.split(command)[1:]
+    if words[0] == "run" and (LONG & set(words) or {"--cluster", "--scheduler"} & set(words)):
+        words = ["plan", *words[1 : words.index("--scheduler") if "--scheduler" in words else None]]
+    done = sweep_command(*words, cwd=directory)
+    assert done.returncode == 0, f"{line}\n{done.stderr}"
+    if target:
+        (directory / target.strip()).write_text(done.stdout)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, quick_store, tmp_path):
+    shutil.copytree(quick_store, tmp_path / "quick.zarr")
+    shutil.copytree(ROOT / "cluster", tmp_path / "cluster")
+    program = ""
+    for language, text in blocks(page):
+        if language == "python":
+            program += text
+        elif language == "toml" and "max_jobs" in text:
+            (tmp_path / "cluster.toml").write_text(text)
+            read_cluster_file(tmp_path / "cluster.toml")
+        elif language == "toml":
+            read_spec(text, "example")
+        for line in text.splitlines() if language == "sh" else ():
+            if line.startswith("sweep "):
+                run_line(line, tmp_path)
+    done = sweep_command(program, cwd=tmp_path, program=(sys.executable, "-c"))
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_of_a_page_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
