@@ -52,8 +52,8 @@ def main():
     for cells in (2000, 20000):
         seconds, first, memory, _ = run(MANY_CELLS.format(cells / 20000), 2)
         print(
-            f"{cells} cells: first stored after {first:.1f} s, {seconds / cells * 1e3:.1f} ms a cell, "
-            f"driver {memory / 2**20:.0f} MiB"
+            f"{cells} cells: first stored after {first:.1f} s, "
+            f"{seconds / cells * 1e3:.1f} ms a cell, driver {memory / 2**20:.0f} MiB"
         )
 
     few, many = (run(MANY_CELLS.format(cells / 20000), 2, UNBATCHED)[3] for cells in (200, 2200))

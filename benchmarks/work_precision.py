@@ -1,4 +1,4 @@
-"""Split-step against rkstiff's ETD35 on sech data at eps = 1/20 and t = 0.6, where the IST is exact.
+"""Split-step against rkstiff's ETD35 on sech data at eps = 1/20, t = 0.6, where the IST is exact.
 
 Writes work-precision.png into the directory given as an argument, or the current one.
 """

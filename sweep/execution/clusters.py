@@ -70,12 +70,14 @@ def quiet_dask() -> Iterator[None]:
 
 @contextlib.contextmanager
 def remote_cluster(address: str) -> Iterator[Cluster]:
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with quiet_dask(), client:
-        yield given_client(client)
+    with quiet_dask():
+        try:
+            distributed.comm.get_address_host_port(address)
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError, NotImplementedError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        with client:
+            yield given_client(client)
 
 
 @contextlib.contextmanager

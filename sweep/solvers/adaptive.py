@@ -2,7 +2,7 @@
 
 The mesh is refined whenever the top of the spectrum passes a threshold, and the step shrinks with
 the spacing. So steps are long and cheap until the wave breaks. Errors made early are amplified
-later, so the threshold is lower by the square root of the amplification still to come.
+later, so the threshold is lower by a power of the amplification still to come.
 """
 
 import functools
@@ -80,7 +80,7 @@ class AdaptiveSolve:
         end = float(self._times[plan.frames - 1])
         to_come = amplification(self._data, end) - amplification(self._data, float(time))
         floor = 300 * rounding_noise(plan.limbs) * self._data.height
-        return max(plan.tail * 10 ** (-to_come / 2), floor)
+        return max(plan.tail * 10 ** (-0.4 * to_come), floor)
 
     def _stepper(self, progress: Progress) -> SplitStep:
         plan = progress.plan
@@ -97,7 +97,7 @@ class AdaptiveSolve:
     def _choose_step(self, progress: Progress, remaining: Fraction) -> Fraction:
         plan, index = progress.plan, len(progress.frames)
         wavenumber = math.pi * progress.mesh.resolution / float(plan.length)
-        longest = min(plan.courant / (wavenumber * self._data.height), plan.step_limits[index])
+        longest = min(plan.longest_step(wavenumber, self._data.height), plan.step_limits[index])
         return remaining / math.ceil(remaining / Fraction(longest))
 
     def advance(self, progress: Progress) -> None:

@@ -35,6 +35,7 @@ _LEAST_WORK_LIMIT, _WORK_LIMIT_FACTOR = 4e9, 60
 @dataclass
 class ControlledState:
     aim: float
+    order: int
     limbs: int
     solve: Progress | None = None
     rung: int = 0
@@ -66,7 +67,8 @@ class ControlledRun:
         data, duration = self._data, float(self._times[-1])
         aim = min(self._target / 2, 1e-3 * data.height)
         limbs = self._settings.limbs or rules.limbs_for(data, duration, aim)
-        return ControlledState(aim, limbs, step_limits=[math.inf] * len(self._times))
+        order = self._settings.order or rules.order_for(data, duration, aim)
+        return ControlledState(aim, order, limbs, step_limits=[math.inf] * len(self._times))
 
     def first_plan(self) -> rules.Plan:
         return self._plan(self.start())
@@ -79,7 +81,7 @@ class ControlledRun:
             aim=state.aim,
             stretch=state.stretch,
             step_limits=state.step_limits,
-            order=self._settings.order or rules.DEFAULT_ORDER,
+            order=state.order,
             limbs=state.limbs,
         )
 

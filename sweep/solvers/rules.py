@@ -14,8 +14,6 @@ from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import MAX_PDE_LIMBS
 from sweep.solvers.splittings import SPLITTINGS
 
-# At equal work, order 8 was no more accurate than this down to errors of 1e-8.
-DEFAULT_ORDER = 6
 _PLAIN_DOUBLE_FLOOR = 1e-9  # the bias of rounded twiddles adds up to about this over a long run
 _COURANT = {2: 3.0, 4: 6.0, 6: 5.5, 8: 9.0}
 
@@ -26,7 +24,8 @@ class Plan:
     length: Fraction
     least_wavenumber: float
     tail: float  # the most that the top of the spectrum may hold at the last time
-    courant: float  # dt times the height times the largest wavenumber
+    courant: float  # dt times the height times the wavenumber that sets it
+    broken_wavenumber: float  # about the largest that a broken wave needs
     step_limits: tuple[float, ...]  # for each output time
     order: int
     limbs: int
@@ -34,6 +33,11 @@ class Plan:
     @property
     def frames(self) -> int:
         return len(self.step_limits)
+
+    def longest_step(self, wavenumber: float, height: float) -> float:
+        """The step shrinks with the spacing until the wave breaks, and is then held."""
+        broken = wavenumber > self.broken_wavenumber / 2
+        return self.courant / (height * (self.broken_wavenumber if broken else wavenumber))
 
 
 def amplification(data: InitialData, t: float) -> float:
@@ -53,6 +57,17 @@ def limbs_for(data: InitialData, duration: float, tolerance: float) -> int:
     return next(fits, MAX_PDE_LIMBS)
 
 
+def _local_aim(data: InitialData, duration: float, aim: float) -> float:
+    """Errors of the step are smooth, and are amplified far less than rounding is."""
+    long_broken = min(max(1.0, data.height * duration / data.width / 0.6) ** 4, 30)
+    return aim / data.height / long_broken * 10 ** (-amplification(data, duration) / 10)
+
+
+def order_for(data: InitialData, duration: float, aim: float) -> int:
+    """At equal work, order 8 is the more accurate only at small errors."""
+    return 8 if _local_aim(data, duration, aim) < 1e-9 else 6
+
+
 def make_plan(
     data: InitialData,
     duration: float,
@@ -70,33 +85,35 @@ def make_plan(
     # The periodic images may overlap the solution, so long as none reaches the output window.
     least = max(window[1] - low, high - window[0], (high - low) / 2)
     length = Fraction(least * stretch)
-    local = aim / height * 10 ** (-amplification(data, duration) / 10)
+    local = _local_aim(data, duration, aim)
     return Plan(
         start=-length / 2 + (0 if data.even else Fraction((low + high) / 2)),
         length=length,
         least_wavenumber=(4 * height + 1.5 * data.speed) / eps,
-        tail=0.3 * local * height,
+        tail=0.3 * aim,
         courant=_COURANT[order] * local ** (1 / min(8, 1.3 * order)),
+        broken_wavenumber=(-8.5 * math.log10(local) * height + 3 * data.speed) / eps,
         step_limits=tuple(step_limits),
         order=order,
         limbs=limbs,
     )
 
 
-def expected_points(data: InitialData, plan: Plan, duration: float) -> float:
-    """About how many points a solve of smooth data holds in the end."""
-    broken = min(1.0, max(0.0, 10 * data.height * duration / data.width - 4))
-    resolved = 9 * broken * math.log10(data.height / plan.tail) * data.height / float(data.eps())
-    wavenumber = max(1.5 * plan.least_wavenumber, resolved)
-    return wavenumber * float(plan.length) / math.pi / (2 if data.even else 1)
+def _expected_wavenumber(data: InitialData, plan: Plan, t: float) -> float:
+    broken = min(1.0, max(0.0, 10 * data.height * t / data.width - 4))
+    return max(1.5 * plan.least_wavenumber, broken * plan.broken_wavenumber)
+
+
+def expected_points(data: InitialData, plan: Plan, t: float) -> float:
+    """About how many points a solve of smooth data holds at time t."""
+    points = _expected_wavenumber(data, plan, t) * float(plan.length) / math.pi
+    return points / 2 if data.even else points
 
 
 def expected_work(data: InitialData, plan: Plan, duration: float) -> float:
     """About how many stages times points the usual two solves take, given the first plan."""
     work = 0.0
-    for moment in range(1, 21):
-        points = expected_points(data, plan, duration * moment / 20)
-        wavenumber = math.pi * points * (2 if data.even else 1) / float(plan.length)
-        steps = duration / 20 * wavenumber * data.height / plan.courant
-        work += 3 * (steps + plan.frames / 20) * SPLITTINGS[plan.order].stages * points
-    return work
+    for t in (duration * moment / 20 for moment in range(1, 21)):
+        dt = plan.longest_step(_expected_wavenumber(data, plan, t), data.height)
+        work += (duration / dt + plan.frames) / 20 * expected_points(data, plan, t)
+    return 2.8 * work * SPLITTINGS[plan.order].stages

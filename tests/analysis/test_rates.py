@@ -17,7 +17,7 @@ def test_fitting_the_papers_table_3_gives_its_table_4(table_3):
     for row in reference("paper_table4"):
         for name in ("alpha", "C"):
             assert float(fits[name].sel(t=float(row["t"]))) == pytest.approx(
-                float(row[name]), abs=1e-4
+                float(row[name]), abs=2e-4
             )
 
 

@@ -23,7 +23,8 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path):
     (tmp_path / "study.toml").write_text('profile = "sech"\nN = "1..5"\nt = [0.1, 0.2, 0.3, 0.4]')
     (tmp_path / "disk").mkdir()
     script = """mount -t tmpfs -o size=1m tmpfs disk || exit 99
-    "$0" run study.toml --out disk/s.zarr --workers 1; status=$?; cp -r disk/s.zarr .; exit $status"""
+    "$0" run study.toml --out disk/s.zarr --workers 1; status=$?
+    cp -r disk/s.zarr .; exit $status"""
     done = sweep_command(script, BIN / "sweep", cwd=tmp_path, program=(*private, "sh", "-c"))
     assert done.returncode == 1
     assert "No space left on device" in done.stderr and "Traceback" not in done.stderr

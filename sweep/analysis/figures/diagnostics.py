@@ -48,13 +48,25 @@ def drift(dataset: xarray.Dataset) -> Figure | None:
     labels = moved["run"].values[moved["mass_drift"].notnull().any(["N", "t"]).values].tolist()
     if not labels:
         return None
-    t = moved["t"].values
-    figure, panels = style.panels(2, columns=2, height=3.0 + 0.1 * min(len(labels), 12))
-    for axes, name in zip(panels, ("mass", "energy"), strict=True):
-        for index, label in enumerate(style.spread(labels, 12)):
-            worst = abs(moved[f"{name}_drift"].sel(run=label)).max("N").clip(min=_ROUNDING)
+    t, labels = moved["t"].values, style.spread(labels, 12)
+    worst = {
+        name: abs(moved[f"{name}_drift"].sel(run=labels)).max("N").clip(min=_ROUNDING).values
+        for name in ("mass", "energy")
+    }
+    names = [style.literal(label, 36) for label in labels]
+    if len(t) == 1:
+        figure, panels = style.panels(2, columns=2, height=1.2 + 0.25 * len(names), sharey=True)
+        for axes, (name, values) in zip(panels, worst.items(), strict=True):
+            axes.plot(values[:, 0], range(len(names)), linestyle="", **style.series(0))
+            axes.set(xscale="log", xlabel=f"relative drift of {name} at $t = {t[0]:.6g}$")
+            axes.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
+            axes.grid(alpha=0.2)
+        return figure
+    figure, panels = style.panels(2, columns=2, height=3.0 + 0.1 * len(names))
+    for axes, (name, values) in zip(panels, worst.items(), strict=True):
+        for index, label in enumerate(names):
             look = style.series(index) | {"markersize": 4 if len(t) < 40 else 0, "linewidth": 1}
-            axes.plot(t, worst, label=style.literal(label, 44), **look)
+            axes.plot(t, values[index], label=label, **look)
         style.mark_breaking(dataset, axes.axvline, t)
         axes.set(yscale="log", xlabel="$t$", ylabel=f"relative drift of {name}")
         axes.grid(alpha=0.2)

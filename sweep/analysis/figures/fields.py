@@ -12,7 +12,7 @@ from sweep.analysis.figures import style
 from sweep.analysis.norms import IST, solution
 
 _RHO = r"$\rho = |u|^2$"
-_MOST_CURVES = 6
+_MOST_CURVES, _MOST_MAPS = 3, 6
 _LEAST_MAP_TIMES = 8
 _MAP_SAMPLES = {"t": 600, "x": 2400}
 
@@ -43,7 +43,7 @@ def overlays(dataset: xarray.Dataset) -> Iterator[tuple[str, Figure]]:
             rho = {name: _rho(solution(dataset, name).sel(N=N, t=t)) for name in present}
             exact, runs = rho.pop(IST, None), list(rho)
             title = f"$N = {N}$,  {style.time_label(dataset, t)}"
-            for first in range(0, min(max(len(runs), 1), 4 * _MOST_CURVES), _MOST_CURVES):
+            for first in range(0, min(max(len(runs), 1), 6 * _MOST_CURVES), _MOST_CURVES):
                 shown = {name: rho[name] for name in runs[first : first + _MOST_CURVES]}
                 part = f"-{first // _MOST_CURVES + 1}" if first else ""
                 yield f"rho-N{N}-t{t:.10g}{part}", _overlay(x, exact, shown, title)
@@ -75,7 +75,7 @@ def space_time(dataset: xarray.Dataset) -> Figure | None:
     if not count.any() or dataset.sizes["x"] < _LEAST_MAP_TIMES:
         return None
     N = count["N"].values[(count == count.max()).values][-1]
-    sources = [name for name, mask in enough.items() if mask.sel(N=N)][:_MOST_CURVES]
+    sources = [name for name, mask in enough.items() if mask.sel(N=N)][:_MOST_MAPS]
     thinned = dataset.thin({dim: -(-dataset.sizes[dim] // n) for dim, n in _MAP_SAMPLES.items()})
     maps = [_rho(solution(thinned, name).sel(N=N)) for name in sources]
     x, t = thinned["x"].values, thinned["t"].values
