@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -15,6 +14,9 @@ from sweep.errors import InputError
 
 MAX_DIGITS = 20_000
 _MAX_EXPONENT = 100_000
+
+_PLAIN = {ord(sign): "-" for sign in "\u2212\u2013"} | {0xA0: " "}
+_PLAIN |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _UNSIGNED = rf"{_DECIMAL}(?:/{_DECIMAL})?"
@@ -36,9 +38,8 @@ def shown(value: Any) -> str:
 
 
 def plain_text(text: str) -> str:
-    """Text with the minus signs and spaces of word processors made plain."""
-    minus = str.maketrans("\u2212\u2013", "--")
-    return unicodedata.normalize("NFC", text).translate(minus).replace("\u00a0", " ").strip()
+    """Text with the minus signs, spaces and full-width letters of word processors made plain."""
+    return text.translate(_PLAIN).strip()
 
 
 def _squeezed(text: str) -> str:

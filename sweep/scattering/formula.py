@@ -70,6 +70,8 @@ class Formula:
                 raise InputError(f"is longer than {MAX_LENGTH} characters")
             source = " ".join(plain_text(text).lower().split())
             source = source.translate(str.maketrans({"^": "**", "[": "(", "]": ")", "²": "**2"}))
+            if not source:
+                raise InputError("is empty")
             if strange := re.search(r"[^\w .,()+*/-]", source, re.ASCII):
                 raise InputError(f"cannot contain {strange[0]!r}")
             return cls(_tree(_syntax(source), source, 0), text.strip())

@@ -76,7 +76,8 @@ def _dressed(dressing: Dressing, x: Doubles, log2_aim: float) -> Evaluation:
 
 def _checked(dressing: Dressing, x: Doubles, tolerance: float) -> Evaluation:
     # Aiming well inside the tolerance seldom costs a limb, and leaves room for the check's error.
-    log2_aim = math.log2(max(tolerance / 4, 2.0**-64 * dressing.solitons.unit))
+    unit = dressing.solitons.unit
+    log2_aim = math.log2(np.clip(tolerance / 4, 2.0**-64 * unit, 2.0**-20 * unit))
     for _ in range(3):
         result = _dressed(dressing, x, log2_aim)
         count = max(LANES if result.limbs <= MAX_LIMBS else 1, len(x) // _CHECK_EVERY)

@@ -12,7 +12,7 @@ from typing import Any
 import gmpy2
 
 from sweep.errors import InputError
-from sweep.exact import shown, to_mpfr
+from sweep.exact import plain_text, shown, to_mpfr
 from sweep.scattering.formula import FUNCTIONS, Formula, Function
 
 NAMED = {"gaussian": "exp(-x^2)", "sech": "sech(x)"}
@@ -65,7 +65,7 @@ def bell_shape(text: Any) -> Formula:
     """The formula that a name or a formula stands for, if it meets every assumption."""
     if not isinstance(text, str):
         raise InputError(f'a profile is "gaussian", "sech" or a formula in x, not {shown(text)}')
-    name = text.strip().lower()
+    name = plain_text(text).lower()
     if name in NAMED:
         return Formula(Formula.parse(NAMED[name]).tree, name)
     if name.isalpha() and name not in (*FUNCTIONS, "x", "e", "pi"):

@@ -68,8 +68,12 @@ class AdaptiveSolve:
             mesh = _with_points(mesh, points)
             values, unit = self._data.sample(mesh, plan.limbs, periodise=True)
             tail = self._spectral(mesh, plan.limbs).tail(values) * unit
-            if tail <= self._threshold(plan, Fraction(0)):
-                snapshot = Snapshot(mesh, round_to_doubles(values) * unit)
+            snapshot = Snapshot(mesh, round_to_doubles(values) * unit)
+            allowed = 10 * plan.tail + 1e-12 * self._data.height
+            if (
+                tail <= self._threshold(plan, Fraction(0))
+                and self._data.misfit(snapshot) <= allowed
+            ):
                 return Progress(plan, mesh, values, unit, snapshot.invariants(self._eps))
             points = 2 * mesh.resolution
 

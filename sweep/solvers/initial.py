@@ -1,9 +1,9 @@
 """Initial data, sampled at working precision."""
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import gmpy2
@@ -15,10 +15,11 @@ from sweep.multifloat.array import Doubles, limbs_of_numbers, round_to_doubles, 
 from sweep.multifloat.limbs import power_of_two_above, precision
 from sweep.multifloat.tables import working_context
 from sweep.scattering.nsoliton import initial_limbs, support
+from sweep.scattering.profile import Profile
 from sweep.scattering.solitons import Ensemble, Source, solitons_of
-from sweep.solvers.mesh import Mesh
-from sweep.solvers.perturbation import perturbation_support
+from sweep.solvers.mesh import Mesh, Snapshot
 from sweep.solvers.settings import Start
+from sweep.solvers.survey import survey
 
 _MAX_IMAGES = 200
 
@@ -40,6 +41,13 @@ class InitialData:
         return source.profile.eps(source.N) if isinstance(source, Ensemble) else to_mpfr(source.eps)
 
     @property
+    def _profile(self) -> Profile | None:
+        """The profile, if the run starts from it and not from the N-soliton."""
+        source = self.source
+        wanted = self.start.initial == "profile"
+        return source.profile if wanted and isinstance(source, Ensemble) else None
+
+    @property
     def even(self) -> bool:
         added = self.start.perturbation
         return isinstance(self.source, Ensemble) and (added is None or added.is_plainly_even)
@@ -48,7 +56,7 @@ class InitialData:
     def height(self) -> float:
         """The scale of |u|."""
         source, added = self.source, self.start.perturbation
-        extra = perturbation_support(added, math.inf).height if added else 0.0
+        extra = survey(added).height if added else 0.0
         if isinstance(source, Ensemble):
             return source.profile.height + extra
         return 2 * float(source.eigenvalues[0].imag) + extra
@@ -70,25 +78,24 @@ class InitialData:
         """An interval outside which |u| is expected to stay below the level."""
         source, added = self.source, self.start.perturbation
         depth = math.log(self.height / level)
-        if isinstance(source, Ensemble) and self.start.initial == "profile":
-            ends = [sign * source.profile.extent(math.exp(-depth)) for sign in (-1, 1)]
-            wavenumber = depth / source.profile.width
+        if profile := self._profile:
+            ends = [sign * profile.extent(math.exp(-depth)) for sign in (-1, 1)]
+            wavenumber = depth / profile.width
         else:
             solitons = solitons_of(source)
             ends = [end for t in (0, duration) for end in support(solitons, t, -math.log(level))]
             wavenumber = 0.0
         if added:
-            found = perturbation_support(added, level)
-            ends += found.ends
-            wavenumber = max(wavenumber, depth / found.width)
+            ends += survey(added).ends(level)
+            wavenumber = max(wavenumber, depth / survey(added).width)
         radiation = wavenumber * float(self.eps()) * duration
         return min(ends) - radiation, max(ends) + radiation
 
     def _values(self, x: list[Any], limbs: int) -> list[Any]:
         source, added = self.source, self.start.perturbation
-        if isinstance(source, Ensemble) and self.start.initial == "profile":
+        if profile := self._profile:
             # Far out, a formula such as exp(x) / (1 + exp(2x)) overflows instead of vanishing.
-            values = [v if v == v else 0 for v in map(source.profile.function(), x)]
+            values = [v if v == v else 0 for v in map(profile.function(), x)]
         else:
             solitons = solitons_of(source)
             values = [solitons.unit * v for v in to_numbers(initial_limbs(solitons, x, limbs + 1))]
@@ -102,22 +109,33 @@ class InitialData:
                 )
         return [value + change for value, change in zip(values, changes, strict=True)]
 
-    def sample(self, mesh: Mesh, limbs: int, *, periodise: bool) -> tuple[Doubles, float]:
-        """The limbs of u / unit, and the unit.
+    def _periodised(self, x: list[Any], period: Fraction, limbs: int) -> list[Any]:
+        """Cutting the tails off would leave a kink, whose short waves the instability amplifies."""
+        values, length = self._values(x, limbs), to_mpfr(period)
+        for side in (-1, 1):
+            for n in range(1, _MAX_IMAGES):
+                image = self._values([point + side * n * length for point in x], limbs)
+                values = [value + extra for value, extra in zip(values, image, strict=True)]
+                if max(map(abs, image)) < math.ldexp(self.height, -precision(limbs)):
+                    break
+        return values
 
-        Cutting the tails off leaves a kink, whose short waves the instability amplifies. Adding
-        the periodic images instead keeps the data analytic.
-        """
+    def misfit(self, snapshot: Snapshot) -> float:
+        """The error of periodised samples where a sharp feature could have slipped between them."""
+        shapes = [self._profile.shape] if self._profile else []
+        formulas = filter(None, [*shapes, self.start.perturbation])
+        x = [0.0, *(point for formula in formulas for point in survey(formula).landmarks)]
+        with working_context(1):
+            exact = self._periodised(list(map(gmpy2.mpfr, x)), snapshot.mesh.length, 1)
+        return float(np.abs(snapshot.at(np.array(x)) - list(map(complex, exact))).max())
+
+    def sample(self, mesh: Mesh, limbs: int, *, periodise: bool) -> tuple[Doubles, float]:
+        """The limbs of u / unit, with or without its periodic images, and the unit."""
         with working_context(limbs):
-            x, length = mesh.points(), to_mpfr(mesh.length)
-            values = self._values(x, limbs)
-            negligible = math.ldexp(self.height, -precision(limbs))
-            for side in (-1, 1) if periodise else ():
-                for n in itertools.islice(itertools.count(1), _MAX_IMAGES):
-                    image = self._values([point + side * n * length for point in x], limbs)
-                    values = [value + extra for value, extra in zip(values, image, strict=True)]
-                    if max(map(abs, image)) < negligible:
-                        break
+            x = mesh.points()
+            values = (
+                self._periodised(x, mesh.length, limbs) if periodise else self._values(x, limbs)
+            )
             norm = float(gmpy2.sqrt(gmpy2.fsum([abs(value) ** 2 for value in values])))
             unit = power_of_two_above(max(norm, 1e-100))
             return limbs_of_numbers((gmpy2.mpc(value) / unit for value in values), limbs), unit

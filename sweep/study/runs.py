@@ -14,9 +14,9 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.exact import plain_text, shown
 from sweep.scattering.formula import Formula
-from sweep.solvers.perturbation import FURTHEST, perturbation_support
 from sweep.solvers.settings import MAX_MESH_POINTS, MAX_PDE_LIMBS, FixedMesh, Start, ToTolerance
 from sweep.solvers.splittings import SPLITTINGS
+from sweep.solvers.survey import FURTHEST, survey
 from sweep.study.limits import MAX_RUNS, MAX_STEPS
 from sweep.study.toml_file import at, choice, keyed
 from sweep.study.values import listed, number, positive, readable, whole
@@ -204,7 +204,7 @@ def check_run(run: Run, t: np.ndarray, x: np.ndarray) -> None:
         points = np.linspace(low, high, settings.points, endpoint=False)
     else:
         points = np.linspace(-10, 10, 2001)
-        if added and max(np.abs([0, *perturbation_support(added, 1e-20).ends])) > FURTHEST / 10:
+        if added and max(np.abs([0, *survey(added).ends(1e-20)])) > FURTHEST / 10:
             raise InputError(
                 f"the perturbation {shown(added.text)} does not decay rapidly, "
                 "so no domain meets a tolerance; give a fixed mesh"

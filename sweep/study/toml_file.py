@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.exact import shown
+from sweep.exact import plain_text, shown
 from sweep.study.limits import MAX_FILE_BYTES
 
 _MARKS = {
@@ -76,6 +76,8 @@ def _syntax_message(text: str, error: str) -> str:
     line, hint = lines[number - 1].strip(), ""
     if re.search("[“”‘’]", line):
         hint = '; use straight quotes (")'
+    elif line.startswith("```"):
+        hint = "; remove the Markdown fence"
     elif _UNDECODED in line:
         hint = "; save the file as UTF-8"
     elif re.search(r"=[^\"'#]*(\d/\d|\d\.\.\d|=\s*[a-z]|^$)|=\s*[A-Za-z]", line):
@@ -88,7 +90,7 @@ def _syntax_message(text: str, error: str) -> str:
 
 
 def _folded(word: str) -> str:
-    return re.sub(r"[\s_-]", "", word).lower()
+    return re.sub(r"[\s_-]", "", plain_text(word)).lower()
 
 
 def choice(word: Any, choices: Collection[str], what: str) -> str:

@@ -57,7 +57,7 @@ def test_awkward_bell_shapes_are_accepted_and_near_their_true_spectrum(profile):
         ("exp(-y^2)", "unknown name 'y'"),
         ("sehc(x)", "did you mean sech"),
         ("max(x)", "takes 2"),
-        ("", "not well formed"),
+        ("", "is empty"),
     ],
 )
 def test_a_bad_formula_is_refused_with_its_cause(text, fault):

@@ -66,6 +66,18 @@ def test_a_lopsided_perturbation_matches_a_fine_fixed_mesh():
     assert np.abs(chosen.u - given.u).max() <= chosen.error <= 1e-7
 
 
+@pytest.mark.parametrize(
+    ("profile", "added", "x", "expected"),
+    [
+        ("exp(-x^2) + 0.01*sech(300*x)", 0, 0, 1.01),
+        ("sech", "0.01*exp(-(300*(x - 0.3))^2)", 0.3, 1 / np.cosh(0.3) + 0.01),
+    ],
+)
+def test_a_spike_does_not_slip_between_the_points_of_both_solves(profile, added, x, expected):
+    _, (frame,) = solve({"tolerance": 1e-4, "perturbation": added}, profile=profile, N=2, t=0, x=x)
+    assert frame.u[0] == pytest.approx(expected, abs=1e-4)
+
+
 @pytest.mark.parametrize(("N", "t"), [(20, [0.5, 1]), (40, [0.3, 0.5])])
 def test_rho_l2_past_the_paper_matches_the_reference(N, t):
     x, frames = solve({"tolerance": 1e-4}, profile="gaussian", N=N, t=t)

@@ -57,6 +57,7 @@ def test_the_clean_file_reads_as_written(read):
             for change in [
                 ('"gaussian"', '" Gaussian"'),
                 ('"gaussian"', '"exp(-x**2)"'),
+                ('"gaussian"', '"ｇａｕｓｓｉａｎ"'),
                 ("N =", "n ="),
                 ("[pde.", "[PDE."),
                 ("[5, 6, 7, 20]", '[20.0, "7", 5, 6, 5]'),
