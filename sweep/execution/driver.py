@@ -1,12 +1,11 @@
 """The submit-and-collect loop. It holds a bounded window of futures; the longest job goes first.
 
 Dask counts a worker's death against every task that was assigned to it, started or not. So a task
-that comes back as `KilledWorker` is only a suspect. Suspects are tried again one at a time, ahead
-of all else, and fail only if their workers go on dying.
+that comes back as `KilledWorker` is only a suspect. Suspects are tried again one at a time, with
+nothing else in flight, and fail only if their workers go on dying.
 """
 
 import collections
-import concurrent.futures
 import contextlib
 import dataclasses
 import heapq
@@ -36,7 +35,6 @@ _TICK_SECONDS = 0.2
 _FLUSH_SECONDS = 1.0
 _CENSUS_SECONDS = 2.0
 _PATIENCE_SECONDS = 10.0
-_SUSPECT_PRIORITY = 1e18
 _SUSPECT_SEGMENT_SECONDS = 1.0
 _DEATHS = (
     "the workers that ran this task kept dying; it may need more memory than they have, "
@@ -91,7 +89,7 @@ class Driver:
                     if not self._flights:
                         return
                     with contextlib.suppress(queue.Empty):
-                        self._collect(self._landed.get(timeout=_TICK_SECONDS))
+                        self._collect(*self._landed.get(timeout=_TICK_SECONDS))
                     self._progress.update(self._seconds_done)
                     if time.monotonic() > self._next_flush or self._writer.full:
                         self._writer.flush()
@@ -120,8 +118,10 @@ class Driver:
             self._next_complaint = now + 6 * _PATIENCE_SECONDS
 
     def _submit(self) -> None:
-        if self._suspects and not any(flight.suspect for flight in self._flights.values()):
+        if self._suspects and not self._flights:
             self._launch(self._suspects.popleft())
+        if self._suspects or any(flight.suspect for flight in self._flights.values()):
+            return
         window = 2 * max(self._threads, self._cluster.capacity, 1)
         while self._ready and len(self._flights) < window:
             number = self._ready[0][1]
@@ -149,28 +149,32 @@ class Driver:
                 self._runner,
                 pickle.dumps(task),
                 key=f"{type(task).__name__}-{uuid.uuid4().hex}",
-                priority=_SUSPECT_PRIORITY if flight.suspect else job.seconds - job.seconds_done,
+                priority=job.seconds - job.seconds_done,
             )
         self._flights[future] = flight
-        future.add_done_callback(self._landed.put)
+        future.add_done_callback(self._fetch)
 
-    def _collect(self, future: Any) -> None:
-        flight = self._flights[future]
-        try:
-            # A result that was lost with its worker is being computed again.
-            result = future.result(timeout=_CENSUS_SECONDS)
-        except TimeoutError:
-            future.add_done_callback(self._landed.put)
-            return
-        except distributed.KilledWorker:
-            result = Failure(_DEATHS, transient=True) if flight.suspect else None
-        except (concurrent.futures.CancelledError, OSError) as error:
-            raise _lost(error) from error
-        del self._flights[future]
+    def _fetch(self, future: Any) -> None:
+        """Off the loop, because a result that died with its worker is waited for all over again."""
+
+        def fetch() -> None:
+            try:
+                self._landed.put((future, future.result()))
+            except BaseException as error:
+                self._landed.put((future, error))
+
+        threading.Thread(target=fetch, daemon=True).start()
+
+    def _collect(self, future: Any, result: Any) -> None:
+        flight = self._flights.pop(future)
         future.release()
-        if result is None:
-            self._suspects.append(dataclasses.replace(flight, suspect=True))
-            return
+        if isinstance(result, distributed.KilledWorker):
+            if not flight.suspect:
+                self._suspects.append(dataclasses.replace(flight, suspect=True))
+                return
+            result = Failure(_DEATHS, transient=True)
+        if isinstance(result, BaseException):  # a task's own errors come back as a Failure
+            raise _lost(result) from result
         if isinstance(result, str):
             raise wrong_version("a worker", result)
         with self._counted(flight.job) as job:
@@ -182,6 +186,6 @@ class Driver:
 
 def _lost(error: BaseException) -> SweepError:
     return SweepError(
-        f"the scheduler has gone ({type(error).__name__}). What was stored is safe; "
+        f"the cluster has failed ({type(error).__name__}: {error}). What was stored is safe; "
         "run the same command to carry on"
     )

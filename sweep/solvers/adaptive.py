@@ -143,6 +143,7 @@ class AdaptiveSolve:
             steps=progress.steps,
             order=plan.order,
             limbs=plan.limbs,
+            error=self._spectral(progress.mesh, plan.limbs).tail(progress.values) * progress.unit,
         )
 
 

@@ -117,7 +117,10 @@ class ControlledRun:
                 state.frames.append(dataclasses.replace(frame, error=math.inf))
                 continue
             difference = np.abs(frame.u - state.previous[index].u).max()
-            error = float(difference + self._shared_rounding(frame, self._times[index]))
+            # Two solves may end on like meshes, so each frame brings its own spectral tail.
+            error = float(
+                difference + frame.error + self._shared_rounding(frame, self._times[index])
+            )
             # The later solve is the better judge, so its verdict stands even where it is worse.
             state.frames[index] = dataclasses.replace(frame, error=error)
 

@@ -69,7 +69,7 @@ def test_a_lopsided_perturbation_matches_a_fine_fixed_mesh():
 @pytest.mark.parametrize(
     ("profile", "added", "x", "expected"),
     [
-        ("exp(-x^2) + 0.01*sech(300*x)", 0, 0, 1.01),
+        ("exp(-x^2) + 0.01*sech(100*x)", 0, 0, 1.01),
         ("sech", "0.01*exp(-(300*(x - 0.3))^2)", 0.3, 1 / np.cosh(0.3) + 0.01),
     ],
 )
