@@ -62,9 +62,6 @@ class Array:
             self.data.transpose(0, 3, 1, 2).copy().reshape(-1, *self.data.shape[1:3])[: self.size]
         )
 
-    def to_doubles(self) -> NDArray[Any]:
-        return round_to_doubles(self.to_limbs())
-
     def vectors(self, start: int, stop: int) -> Array:
         """A view of whole vectors."""
         view = self.data[start:stop]
