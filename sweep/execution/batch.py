@@ -164,6 +164,12 @@ def _tls_keys() -> Iterator[Any]:
         yield distributed.Security(require_encryption=True, tls_ca_file=paths["cert"], **files)
 
 
+def _close(cluster: Any) -> None:
+    # Having cancelled its jobs, Dask asserts that none is left unstarted; a refused one may be.
+    with contextlib.suppress(AssertionError):
+        cluster.close()
+
+
 @contextlib.contextmanager
 def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
     kind, refusals = _cluster_class(file.system), list[str]()
@@ -173,6 +179,7 @@ def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
             try:
                 await super().start()
             except (RuntimeError, OSError, ValueError) as error:  # Dask would only log it
+                self.status = distributed.core.Status.failed
                 refusals.append(str(error).strip().rpartition("stderr:")[2].strip())
 
     listen = {"interface": file.interface} if file.interface else {"host": file.host or LOOPBACK}
@@ -186,7 +193,7 @@ def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
             | {"dashboard_address": f"{LOOPBACK}:0", "dashboard": has_dashboard()},
             **_job_options(file),
         )
-        stack.enter_context(cluster)
+        stack.callback(_close, cluster)
         # Tasks are long, so each deserves a worker, and one is kept through a short lull.
         cluster.adapt(maximum_jobs=file.max_jobs, target_duration="100ms", wait_count=30)
         client = stack.enter_context(distributed.Client(cluster, set_as_default=False))

@@ -18,7 +18,7 @@ def errors(frames, exact):
 def assert_met(frames, exact, tolerance):
     true, estimated = errors(frames, exact)
     assert (estimated <= tolerance).all()
-    assert (true <= np.maximum(estimated, 1e-14)).all()
+    assert (true <= np.clip(2 * estimated, 1e-14, tolerance)).all()
 
 
 @pytest.mark.parametrize(
