@@ -86,13 +86,16 @@ def make_plan(
     least = max(window[1] - low, high - window[0], (high - low) / 2)
     length = Fraction(least * stretch)
     local = _local_aim(data, duration, aim)
+    broken = (-8.5 * math.log10(local) * height + 3 * data.speed) / eps
+    # An ensemble ripples on the scale of eps from the start, so its early errors are not smooth.
+    rippled = data.start.initial == "ensemble" and amplification(data, duration) > 10
     return Plan(
         start=-length / 2 + (0 if data.even else Fraction((low + high) / 2)),
         length=length,
-        least_wavenumber=(4 * height + 1.5 * data.speed) / eps,
+        least_wavenumber=0.51 * broken if rippled else (4 * height + 1.5 * data.speed) / eps,
         tail=0.3 * aim,
         courant=_COURANT[order] * local ** (1 / min(8, 1.3 * order)),
-        broken_wavenumber=(-8.5 * math.log10(local) * height + 3 * data.speed) / eps,
+        broken_wavenumber=broken,
         step_limits=tuple(step_limits),
         order=order,
         limbs=limbs,
