@@ -80,15 +80,17 @@ def make_plan(
     limbs: int,
 ) -> Plan:
     eps, height = float(data.eps()), data.height
+    # An ensemble ripples on the scale of eps from the start, so no early error stays smooth.
+    digits = amplification(data, duration)
+    rippled = data.start.initial == "ensemble" and digits > 10
     # An image's tail shifts the phase, which turns many times over the run.
-    low, high = data.reach(aim / 100 / (1 + height**2 * duration / eps), duration)
+    level = aim / 100 / (1 + height**2 * duration / eps)
+    low, high = data.reach(level * 10 ** (-0.25 * digits * rippled), duration)
     # The periodic images may overlap the solution, so long as none reaches the output window.
     least = max(window[1] - low, high - window[0], (high - low) / 2)
     length = Fraction(least * stretch)
     local = _local_aim(data, duration, aim)
     broken = (-8.5 * math.log10(local) * height + 3 * data.speed) / eps
-    # An ensemble ripples on the scale of eps from the start, so its early errors are not smooth.
-    rippled = data.start.initial == "ensemble" and amplification(data, duration) > 10
     return Plan(
         start=-length / 2 + (0 if data.even else Fraction((low + high) / 2)),
         length=length,
