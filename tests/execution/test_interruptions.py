@@ -114,7 +114,7 @@ def test_a_checkpoint_cannot_name_other_code():
 
 
 SABOTAGE = """
-import os
+import os, time
 from sweep.execution.tasks import PdeTask
 def sabotaged(task, honest=PdeTask.__call__):
     if task.data.source.N == 2:
@@ -122,6 +122,7 @@ def sabotaged(task, honest=PdeTask.__call__):
     if task.data.source.N == 3:
         bytearray(2**60)
     if task.data.source.N == 4:
+        time.sleep(1)  # Dask may not replace a worker that dies while it is still starting
         os._exit(1)
     return honest(task)
 PdeTask.__call__ = sabotaged
