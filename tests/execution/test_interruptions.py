@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import xarray
 from support import (
+    BIN,
     FINELY_CUT,
     alive,
     assert_same_results,
@@ -114,7 +115,7 @@ def test_a_checkpoint_cannot_name_other_code():
 
 
 SABOTAGE = """
-import os, time
+import os
 from sweep.execution.tasks import PdeTask
 def sabotaged(task, honest=PdeTask.__call__):
     if task.data.source.N == 2:
@@ -122,7 +123,6 @@ def sabotaged(task, honest=PdeTask.__call__):
     if task.data.source.N == 3:
         bytearray(2**60)
     if task.data.source.N == 4:
-        time.sleep(1)  # Dask may not replace a worker that dies while it is still starting
         os._exit(1)
     return honest(task)
 PdeTask.__call__ = sabotaged
@@ -131,10 +131,19 @@ PdeTask.__call__ = sabotaged
 
 def test_a_task_that_raises_or_kills_its_worker_fails_alone_and_is_retried(run, tmp_path):
     keys = {"profile": "sech", "N": "1..5", "t": 0.1, "x": 0, "pde": {"a": {"tolerance": 1e-3}}}
-    options = LOOPBACK | {"preload": [SABOTAGE], "scheduler_kwargs": {"allowed_failures": 1}}
+    (tmp_path / "sabotage.py").write_text(SABOTAGE)
+    # A loop replaces the worker, as a batch system would.
+    loop = 'while :; do "$0" worker "$1" --no-nanny --nthreads 1 --host 127.0.0.1 --no-dashboard'
+    loop += " --dashboard-address 127.0.0.1:0 --preload sabotage.py; done"
+    options = LOOPBACK | {"scheduler_kwargs": {"allowed_failures": 1}}
     with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=0, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
+        started(
+            ["sh", "-c", loop, BIN / "dask", cluster.scheduler_address],
+            tmp_path / "log",
+            cwd=tmp_path,
+        ),
         pytest.warns(UserWarning, match="failed: run a"),
     ):
         data = sweep.run(sweep.Study(**keys), tmp_path / "store.zarr", client).load()
