@@ -8,3 +8,6 @@ class Status(enum.IntEnum):
     DONE = 1
     INACCURATE = 2  # computed, but its estimated error passes the tolerance
     FAILED = 3
+
+
+COMPUTED = (Status.DONE, Status.INACCURATE)  # the cell has values

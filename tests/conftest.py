@@ -1,6 +1,7 @@
 import distributed
 import hypothesis
 import pytest
+from support import LOOPBACK
 
 import sweep
 
@@ -13,10 +14,8 @@ hypothesis.settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def client():
     """One real worker process, shared by the tests that do not kill any."""
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    options["worker_dashboard_address"] = "127.0.0.1:0"
     with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client

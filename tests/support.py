@@ -22,6 +22,8 @@ from sweep.study.study import Study, load
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+LOOPBACK["worker_dashboard_address"] = "127.0.0.1:0"
 SOLITON = {"eps": 0.5, "eigenvalues": ["1+0.5i"], "constants": [-1]}
 
 # The command with segments and slabs cut so short that a small study has many.

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from dask.utils import format_bytes
 
-from sweep.execution.sweeping import current_plan, store_path
+from sweep.execution.sweeping import store_path
 from sweep.store.contents import merged_axes
+from sweep.store.holdings import plan_for
 from sweep.store.layout import read_layout
 from sweep.store.schema import footprint
 from sweep.study.cost import WORKER_BYTES
@@ -28,10 +29,10 @@ def plan_command(spec: Spec, out: Path | None, file: Path | None) -> None:
 
         script = job_script(read_cluster_file(file))
     root = store_path(spec, out)
-    plan = current_plan(spec, root)
+    layout = read_layout(root)
+    axes, plan = merged_axes(spec, layout), plan_for(spec, layout)
     ist = sum(seconds for *_, seconds in plan.ist_work())
     runs = [cost for *_, cost in plan.pde_work()]
-    axes = merged_axes(spec, read_layout(root))
     size, files = footprint({dim: len(axis) for dim, axis in axes.items()})
     memory = WORKER_BYTES + max([200 * len(spec.x), *(cost.bytes for cost in runs)])
     lines = {

@@ -16,7 +16,6 @@ from sweep.store.layout import read_layout
 from sweep.store.lock import check_writable
 from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
-from sweep.study.plan import Plan
 from sweep.study.spec import Spec
 
 ClusterSource = Callable[[], contextlib.AbstractContextManager[Cluster]]
@@ -26,16 +25,11 @@ def store_path(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
     return Path(f"{spec.name}.zarr" if out is None else out).expanduser().absolute()
 
 
-def current_plan(spec: Spec, root: Path) -> Plan:
-    """What is left to do, touching nothing. A store of a different problem is refused."""
-    layout = read_layout(root)
-    merged_axes(spec, layout)
-    return plan_for(spec, layout)
-
-
 def run_study(spec: Spec, root: Path, open_cluster: ClusterSource) -> bool:
     """Compute what the store lacks, and return whether that was anything."""
-    idle = current_plan(spec, root).empty
+    layout = read_layout(root)
+    merged_axes(spec, layout)  # refuses a store of a different problem
+    idle = plan_for(spec, layout).empty
     check_writable(root)
     with contextlib.ExitStack() as stack:
         # The cluster comes first, so that a bad one leaves the store untouched.
@@ -54,4 +48,4 @@ def run_study(spec: Spec, root: Path, open_cluster: ClusterSource) -> bool:
 
 def study_cells(spec: Spec, dataset: Any) -> Any:
     """The part of a store's dataset that the study asks for."""
-    return dataset.sel(run=[run.label for run in spec.runs], N=spec.N, t=spec.t)
+    return dataset.sel(spec.labels)

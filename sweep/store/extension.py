@@ -14,7 +14,7 @@ import numpy as np
 
 from sweep.store import files
 from sweep.store.contents import Contents
-from sweep.store.layout import Layout, consolidated
+from sweep.store.layout import Layout, consolidated, places
 from sweep.store.schema import (
     AXES,
     RUN_SETTINGS,
@@ -28,7 +28,7 @@ from sweep.store.schema import (
 
 def positions(axis: Any, values: Any) -> Any:
     """Where each of the values lies on an axis."""
-    index = {value: place for place, value in enumerate(np.asarray(axis).tolist())}
+    index = places(axis)
     return np.array([index[value] for value in np.asarray(values).tolist()], int)
 
 

@@ -4,25 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from sweep.store.layout import Layout
+from sweep.store.layout import Layout, places
 from sweep.store.schema import VARIABLES
 from sweep.study.plan import Cells, Plan
 from sweep.study.spec import Spec
 
 
 def plan_for(spec: Spec, store: Layout | None) -> Plan:
-    asked = {"run": [run.label for run in spec.runs], "N": spec.N, "t": spec.t.tolist()}
-    places = {dim: np.full(len(values), -1) for dim, values in asked.items()}
-    for dim, values in asked.items() if store else ():
-        assert store
-        index = {value: place for place, value in enumerate(store.axes[dim].tolist())}
-        places[dim][:] = [index.get(value, -1) for value in values]
+    asked, rows = spec.labels, {}
+    for dim, labels in asked.items():
+        index = places(store.axes[dim]) if store else {}
+        rows[dim] = np.array([index.get(label, -1) for label in labels], int)
 
     def read(name: str, dims: tuple[str, ...], fill: Any) -> Any:
         values = np.full([len(asked[dim]) for dim in dims], fill)
         if store and name in VARIABLES:
-            held = [places[dim] >= 0 for dim in dims]
-            where = (places[dim][mask] for dim, mask in zip(dims, held, strict=True))
+            held = [rows[dim] >= 0 for dim in dims]
+            where = (rows[dim][mask] for dim, mask in zip(dims, held, strict=True))
             values[np.ix_(*held)] = store.arrays[name][...][np.ix_(*where)]
         return values
 

@@ -43,6 +43,11 @@ class Layout:
         return {name: self.arrays[name][:] for name in AXES}
 
 
+def places(axis: NDArray[Any]) -> dict[Any, int]:
+    """Where each label lies on an axis."""
+    return {label: place for place, label in enumerate(axis.tolist())}
+
+
 def _half_made(root: Path, names: Collection[str]) -> bool:
     """Whether a writer was killed while making a store in an empty directory."""
     work = root / WORK_GROUP

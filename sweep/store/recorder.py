@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from sweep.scattering.nsoliton import Evaluation
 from sweep.scattering.solitons import Solitons
 from sweep.solvers.frames import Frame
-from sweep.status import Status
+from sweep.status import COMPUTED, Status
+from sweep.store.layout import places
 from sweep.store.writer import Index, Writer
 from sweep.study.plan import Plan
 from sweep.study.runs import Run
 
-_COMPUTED = (Status.DONE, Status.INACCURATE)
 _LONGEST_MESSAGE = 2000
 
 
@@ -26,10 +26,7 @@ def _missed(error: float, tolerance: float) -> str:
 class Recorder:
     def __init__(self, writer: Writer) -> None:
         self.writer = writer
-        self._places = {
-            dim: {value: place for place, value in enumerate(writer.layout.axes[dim].tolist())}
-            for dim in ("run", "N", "t")
-        }
+        self._places = {dim: places(writer.layout.axes[dim]) for dim in ("run", "N", "t")}
 
     def _index(self, **labels: Any) -> Index:
         return tuple(self._places[dim][label] for dim, label in labels.items())
@@ -40,8 +37,7 @@ class Recorder:
 
     def judge_again(self, plan: Plan) -> None:
         """Bring the status of computed cells into line with the study's tolerances."""
-        spec = plan.spec
-        labels = {"run": [run.label for run in spec.runs], "N": spec.N, "t": spec.t.tolist()}
+        labels = plan.spec.labels
         for kind, cells, dims in (("ist", plan.ist, ("N", "t")), ("pde", plan.pde, tuple(labels))):
             verdict = cells.verdict
             tolerance = np.broadcast_to(cells.tolerance, verdict.shape)
@@ -125,11 +121,11 @@ class Recorder:
         status = self.writer.get(f"{kind}_status", index)
         if status != Status.DONE:
             self.writer.put(f"{kind}_message", index, message[:_LONGEST_MESSAGE])
-        if status not in _COMPUTED:
+        if status not in COMPUTED:
             self.writer.put(f"{kind}_status", index, Status.FAILED)
 
     def _compare(self, index: Index) -> None:
         get = self.writer.get
-        if get("pde_status", index) in _COMPUTED and get("ist_status", index[1:]) in _COMPUTED:
+        if get("pde_status", index) in COMPUTED and get("ist_status", index[1:]) in COMPUTED:
             difference = np.abs(get("u_pde", index)) ** 2 - np.abs(get("u_ist", index[1:])) ** 2
             self.writer.put("rho_l2", index, math.sqrt(np.mean(difference**2)))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sweep.scattering.profile import Profile
 from sweep.solvers.initial import InitialData
-from sweep.status import Status
+from sweep.status import COMPUTED, Status
 from sweep.study import cost
 from sweep.study.runs import Run
 from sweep.study.spec import Spec
@@ -27,7 +27,7 @@ class Cells:
     @property
     def verdict(self) -> NDArray[np.int8]:
         """The status against the tolerance asked for now."""
-        computed = np.isin(self.status, (Status.DONE, Status.INACCURATE))
+        computed = np.isin(self.status, COMPUTED)
         judged = np.where(self.error <= self.tolerance, Status.DONE, Status.INACCURATE)
         return np.where(computed & ~np.isnan(self.tolerance), judged, self.status)
 

@@ -32,6 +32,11 @@ class Spec:
     ist_tolerance: float
     runs: list[Run]
 
+    @property
+    def labels(self) -> dict[str, list[Any]]:
+        """Its cells, along each dimension of a store."""
+        return {"run": [run.label for run in self.runs], "N": self.N, "t": self.t.tolist()}
+
     def source(self, N: int) -> Source:
         return Ensemble(self.problem, N) if isinstance(self.problem, Profile) else self.problem
 

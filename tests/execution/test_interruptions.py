@@ -11,6 +11,7 @@ import xarray
 from support import (
     BIN,
     FINELY_CUT,
+    LOOPBACK,
     alive,
     assert_same_results,
     checkpoints,
@@ -28,9 +29,6 @@ from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
 from sweep.study import cost
 from sweep.study.study import load
-
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-LOOPBACK["worker_dashboard_address"] = "127.0.0.1:0"
 
 
 def workers_of(driver):

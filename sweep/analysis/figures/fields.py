@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from sweep.analysis.figures import style
 from sweep.analysis.norms import IST, solution
+from sweep.status import COMPUTED
 
 _RHO = r"$\rho = |u|^2$"
 _MOST_CURVES, _MOST_MAPS = 3, 6
@@ -21,7 +22,7 @@ def _computed(dataset: xarray.Dataset) -> dict[str, xarray.DataArray]:
     """Which (N, t) each source has values for."""
     flags = {IST: dataset["ist_status"]}
     flags |= {run: dataset["pde_status"].sel(run=run) for run in dataset["run"].values.tolist()}
-    return {name: status.reset_coords(drop=True).isin((1, 2)) for name, status in flags.items()}
+    return {name: status.reset_coords(drop=True).isin(COMPUTED) for name, status in flags.items()}
 
 
 def _rho(u: xarray.DataArray) -> Any:
