@@ -72,7 +72,7 @@ def rotation(k):
     add, carry, product, times = costs(k)
     u, rate = Array.zeros(SIZE, k), Array.zeros(1, k, parts=1, wide=False, table=True)
     each = 7 * product + times + 14 * carry + 5 * add
-    return functools.partial(_rotate, u, rate, 1.0, 1.0), SIZE * each
+    return functools.partial(_rotate, u, u, rate, 1.0, 1.0), SIZE * each
 
 
 def dressing(k, N=200):

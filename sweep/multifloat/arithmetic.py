@@ -11,7 +11,8 @@ _ROUNDER = 1.5 * 2.0**52
 
 def _cut(value: Lanes, grid: float) -> tuple[Lanes, Lanes]:
     """The nearest multiple of the grid, and the exact remainder."""
-    head = (value + _ROUNDER * grid) - _ROUNDER * grid
+    # Doubling makes these multiply-adds, which some cores run beside the many additions.
+    head = value.call("fmuladd", 2.0, 2 * _ROUNDER * grid).call("fmuladd", 0.5, -_ROUNDER * grid)
     return head, value - head
 
 
@@ -68,16 +69,24 @@ def sum_of_products(pairs: Sequence[tuple[Limbs, Limbs]]) -> Limbs:
         result.append(_pairwise_sum([total - offset, *remainders]))
         remainders = spilled
     (a, b), *others = _partial_products(pairs, limbs - 1)
-    total = a.call("fmuladd", b, _pairwise_sum(remainders)) if remainders else a * b
+    total = a.call("fmuladd", b, remainders[0]) if remainders else a * b
     for a, b in others:
         total = a.call("fmuladd", b, total)
-    return [*result, total]
+    # The other remainders are ready last, so they are added last.
+    return [*result, total + _pairwise_sum(remainders[1:]) if remainders[1:] else total]
 
 
 def _partial_products(
     pairs: Sequence[tuple[Limbs, Limbs]], level: int
 ) -> list[tuple[Lanes, Lanes]]:
-    return [(a[i], b[level - i]) for a, b in pairs for i in range(level + 1)]
+    products = []
+    for a, b in pairs:
+        for i, j in zip(range(level + 1), range(level, -1, -1), strict=True):
+            if a is not b or i == j:
+                products.append((a[i], b[j]))
+            elif i < j:  # in a square they come in equal pairs
+                products.append((a[i] + a[i], b[j]))
+    return products
 
 
 def _pairwise_sum(terms: Limbs) -> Lanes:

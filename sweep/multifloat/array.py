@@ -51,21 +51,19 @@ class Array:
         """From the shape (size, parts, limbs), as `to_limbs` gives it."""
         size, parts, limbs = values.shape
         array = cls.zeros(size, limbs, parts=parts, wide=wide, table=table)
-        lanes = array.data.shape[-1]
-        whole, by_number = size // lanes, array.data.transpose(0, 3, 1, 2)
-        by_number[:whole] = values[: whole * lanes].reshape(whole, lanes, parts, limbs)
-        by_number[whole:, : size % lanes] = values[whole * lanes :]
+        array.fill(values)
         return array
+
+    def fill(self, values: Doubles) -> None:
+        _, parts, limbs, lanes = self.data.shape
+        whole, by_number = self.size // lanes, self.data.transpose(0, 3, 1, 2)
+        by_number[:whole] = values[: whole * lanes].reshape(whole, lanes, parts, limbs)
+        by_number[whole:, : self.size % lanes] = values[whole * lanes :]
 
     def to_limbs(self) -> Doubles:
         return (
             self.data.transpose(0, 3, 1, 2).copy().reshape(-1, *self.data.shape[1:3])[: self.size]
         )
-
-    def vectors(self, start: int, stop: int) -> Array:
-        """A view of whole vectors."""
-        view = self.data[start:stop]
-        return Array(view, len(view) * view.shape[-1], table=self._numba_type_.table)
 
 
 def split(terms: Doubles, limbs: int) -> Doubles:
@@ -98,14 +96,16 @@ def limbs_of_doubles(values: NDArray[Any], limbs: int) -> Doubles:
 
 def limbs_of_numbers(values: Iterable[Any], limbs: int, *, parts: int = 2) -> Doubles:
     """The shape (size, parts, limbs) from gmpy2 numbers."""
-    terms = []
+    result: list[float] = []
+    grids = [spacing(limbs, index) for index in range(limbs - 1)]
     with gmpy2.context(precision=precision(limbs) + 128):
         for value in values:
             for rest in (value.real, value.imag)[:parts]:
-                for _ in range(limbs):
-                    terms.append(float(rest))
-                    rest -= terms[-1]
-    return split(np.reshape(terms, (-1, parts, limbs)), limbs)
+                for grid in grids:
+                    result.append(round(float(rest) / grid) * grid)
+                    rest -= result[-1]
+                result.append(float(rest))
+    return np.array(result).reshape(-1, parts, limbs)
 
 
 def constants(values: Sequence[Any], limbs: int, *, parts: int) -> Array:

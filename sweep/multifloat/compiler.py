@@ -24,6 +24,8 @@ from sweep.multifloat.numba_types import ArrayType
 
 notices = logging.getLogger("sweep.compiler")
 
+Call = Callable[..., None]
+
 
 @functools.cache
 def _source_digest() -> str:
@@ -118,6 +120,22 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     dispatcher.compile = compile_locked
     return dispatcher
+
+
+def bound(kernel: Any, *arguments: Any, integers: int = 0) -> Call:
+    """A kernel with its first arguments given, and that many integers to come.
+
+    Numba then picks the compiled form once and not at each call, where it costs as much as a
+    short kernel does.
+    """
+    kinds = tuple(
+        getattr(value, "_numba_type_", None) or kernel.typeof_pyval(value)
+        for value in (*arguments, *[0] * integers)
+    )
+    compiled = kernel.overloads.get(kinds)
+    return functools.partial(
+        compiled.entry_point if compiled else kernel.compile(kinds), *arguments
+    )
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -1,9 +1,9 @@
 """Elementary functions of k-limb numbers.
 
 Where a function has two bodies, the first is its meaning for one gmpy2 number, as in `number`,
-and the second is what a kernel runs. Fixed point cannot hold a large argument, so `exp` and `cis`
-take it as a small one and a count of doublings. Their absolute error is a few times `resolution`
-times 2^doublings.
+and the second is what a kernel runs. Fixed point cannot hold a large argument, so `cis` takes
+it as a small one and a count of doublings. The absolute error is a few times `resolution`, and
+doubles with each doubling.
 """
 
 import functools
@@ -27,7 +27,7 @@ from sweep.multifloat.number import (
     enlarge,
     from_parts,
     rounded,
-    shrink,
+    square,
     where,
 )
 
@@ -73,46 +73,43 @@ def _reach(x: Number, n: Any) -> Number:
 
 
 @inlined
-def _cosh_and_sinhc(square: Value) -> tuple[Value, Value]:
+def _cosh_and_sinhc(x2: Value) -> tuple[Value, Value]:
     """cosh x and sinh(x)/x from x²: two series side by side, shorter where x is small."""
-    size, terms = abs2(rounded(square)), 4
-    while any_lane(size > _reach(square, terms)):
+    size, terms = abs2(rounded(x2)), 4
+    while any_lane(size > _reach(x2, terms)):
         terms += 2
-    even, odd = _inverse_factorial(square, terms - 2), _inverse_factorial(square, terms - 1)
+    even, odd = _inverse_factorial(x2, terms - 2), _inverse_factorial(x2, terms - 1)
     for n in range(terms - 4, -1, -2):
-        even = _inverse_factorial(square, n) + square * even
-        odd = _inverse_factorial(square, n + 1) + square * odd
+        even = _inverse_factorial(x2, n) + x2 * even
+        odd = _inverse_factorial(x2, n + 1) + x2 * odd
     return even, odd
 
 
-def exp(x: Value, doublings: int) -> Value:
-    """exp(2^doublings x) for real or complex x with |x| <= 1/2 and Re x <= 0."""
-    return gmpy2.exp(gmpy2.mul_2exp(x, doublings))
+def exp(x: Value) -> Value:
+    """exp(x) for real or complex x with |x| <= 1/2."""
+    return gmpy2.exp(x)
 
 
 @_compiled_form_of(exp)
-def _exp(x: Value, doublings: int) -> Value:
-    cosh, sinhc = _cosh_and_sinhc(carry(x * x))
-    total = cosh + x * sinhc
-    for _ in range(doublings):
-        total = total * total
-    return total
+def _exp(x: Value) -> Value:
+    cosh, sinhc = _cosh_and_sinhc(carry(square(x)))
+    return cosh + x * sinhc
 
 
 @inlined
 def cis(angle: Value, doublings: int) -> Value:
     """cos + i sin of 2^doublings angle, for |angle| <= 1."""
-    cos, sinc = _cosh_and_sinhc(-carry(angle * angle))
+    cos, sinc = _cosh_and_sinhc(-carry(square(angle)))
     total = from_parts(cos, angle * sinc)
     for _ in range(doublings):
-        total = total * total
+        total = square(total)
     return total
 
 
 @primitive
-def _rough_rsqrt(x: Number) -> Number:
+def _rough_reciprocal(x: Number) -> Number:
     value = sum(x.parts[0][1:], x.parts[0][0])
-    return Number([arithmetic.from_double(value.like(1.0) / value.call("sqrt"), x.limbs)])
+    return Number([arithmetic.from_double(value.like(1.0) / value, x.limbs)])
 
 
 @primitive
@@ -120,17 +117,17 @@ def _newton_steps(x: Number) -> Any:
     return x.parts[0][0].like(math.ceil(math.log2(precision(x.limbs) / 50))).first()
 
 
-def rsqrt(x: Value) -> Value:
-    """1/√x for x in [1/4, 4]."""
-    return gmpy2.rec_sqrt(x)
+def reciprocal(x: Value) -> Value:
+    """1/x for x in [1/4, 4]."""
+    return 1 / x
 
 
-@_compiled_form_of(rsqrt)
-def _rsqrt(x: Value) -> Value:
+@_compiled_form_of(reciprocal)
+def _reciprocal(x: Value) -> Value:
     x = carry(x)
-    y = _rough_rsqrt(x)
+    y = _rough_reciprocal(x)
     for _ in range(int(_newton_steps(x))):
-        y = carry(y + y * shrink(1.0 - x * y * y, 0.5))
+        y = carry(y + y * (1.0 - x * y))
     return y
 
 

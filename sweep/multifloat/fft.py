@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.multifloat.array import Array, constants
+from sweep.multifloat.compiler import Call, bound
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.passes import ACROSS, forward_passes, inverse_passes
 from sweep.multifloat.tables import (
@@ -36,6 +37,9 @@ class Transform(Protocol):
 
     def inverse(self, u: Array) -> None: ...
 
+    def calls(self, u: Array) -> tuple[Call, Call]:
+        """`forward` and `inverse` of one array, to be repeated."""
+
 
 @functools.lru_cache(maxsize=4)
 def transform(size: int, limbs: int) -> Transform:
@@ -51,12 +55,13 @@ def fast_size(least: float) -> int:
 
 
 def _radices(length: int) -> list[int]:
+    """An odd power of two ends in a pass of radix 8."""
     radices = []
-    for radix in (5, 3, 4, 2):
-        while length % radix == 0:
+    for radix in (5, 3, 4):
+        while length % radix == 0 and length != 8:
             radices.append(radix)
             length //= radix
-    return radices
+    return [*radices, 8] if length == 8 else radices
 
 
 def _output_order(radices: list[int]) -> NDArray[np.int64]:
@@ -70,16 +75,16 @@ class _MixedRadix:
     def __init__(self, size: int, limbs: int) -> None:
         length = size // LANES
         self._cached_vectors = max(LANES, _CACHED_BYTES // (16 * LANES * limbs))
-        along, within = _output_order(_radices(length)), _output_order(_radices(LANES))
-        self.modes = (along.reshape(-1, 1, LANES) + length * within[:, None]).ravel()
+        along = _output_order(_radices(length))
+        self.modes = (along.reshape(-1, 1, LANES) + length * np.arange(LANES)[:, None]).ravel()
 
         self._first_twiddle: dict[int, int] = {}
         counts: list[NDArray[np.int64]] = []
-        for radix, block in [*self._passes(length), *self._passes(LANES)]:
+        for radix, block in self._passes(length):
             self._first_twiddle[block] = sum(map(len, counts))
             powers = np.outer(np.arange(block // radix), np.arange(1, radix))
             counts.append(powers.ravel() * (size // block))
-        twiddles = roots_of_unity(np.concatenate(counts), size, limbs)
+        twiddles = roots_of_unity(np.concatenate(counts), size, limbs).to_limbs()
         across = roots_of_unity(np.outer(along, np.arange(LANES)).ravel(), size, limbs)
         with working_context(limbs):
             third, fifth = 2 * gmpy2.const_pi() / 3, 2 * gmpy2.const_pi() / 5
@@ -87,8 +92,8 @@ class _MixedRadix:
             self._arguments = (
                 np.array(list(self._schedule(0, length)), np.int64),
                 Array.from_limbs(twiddles, wide=False, table=True),
-                Array.from_limbs(across, table=True),
-                constants([gmpy2.sin(third), *sines], limbs, parts=1),
+                across,
+                constants([gmpy2.sin(third), *sines, gmpy2.sqrt(0.5)], limbs, parts=1),
             )
 
     @staticmethod
@@ -105,14 +110,19 @@ class _MixedRadix:
             for part in range(start, stop, length // radix):
                 yield from self._schedule(part, length // radix)
             return
-        for radix, block in [*self._passes(length), (ACROSS, LANES), *self._passes(LANES)]:
+        for radix, block in self._passes(length):
             yield radix, start, stop, block, self._first_twiddle[block]
+        yield ACROSS, start, stop, LANES, 0
 
     def forward(self, u: Array) -> None:
         forward_passes(u, *self._arguments)
 
     def inverse(self, u: Array) -> None:
         inverse_passes(u, *self._arguments)
+
+    def calls(self, u: Array) -> tuple[Call, Call]:
+        arguments = (u, *self._arguments)
+        return bound(forward_passes, *arguments), bound(inverse_passes, *arguments)
 
 
 class _Bluestein:
@@ -122,12 +132,11 @@ class _Bluestein:
         self.modes = np.arange(size, dtype=np.int64)
         self._padded = padded = fast_size(2 * size)
         self._inner, self._limbs = _MixedRadix(padded, limbs), limbs
-        chirp = roots_of_unity(self.modes**2, 2 * size, limbs)
-        self._chirp = Array.from_limbs(chirp, table=True)
+        self._chirp = roots_of_unity(self.modes**2, 2 * size, limbs)
 
         scale = 1 / power_of_two_above(padded)
         taps = np.zeros((padded, 2, limbs))
-        taps[:size] = roots_of_unity(-(self.modes**2), 2 * size, limbs, scale)
+        taps[:size] = roots_of_unity(-(self.modes**2), 2 * size, limbs, scale).to_limbs()
         taps[padded - size + 1 :] = taps[size - 1 : 0 : -1]
         response = Array.from_limbs(taps)
         self._inner.forward(response)
@@ -153,3 +162,6 @@ class _Bluestein:
         self.forward(u)
         u.data[:, 1] *= -1
         rescale(u, headroom)
+
+    def calls(self, u: Array) -> tuple[Call, Call]:
+        return functools.partial(self.forward, u), functools.partial(self.inverse, u)

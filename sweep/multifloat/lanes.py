@@ -39,6 +39,13 @@ def gather(array: Memory, positions: Any, index: Any) -> Number:
 
 
 @primitive
+def backwards(a: Number) -> Number:
+    """The lanes in reverse order."""
+    order = range(LANES - 1, -1, -1)
+    return Number([[limb.shuffle(limb, order) for limb in part] for part in a.parts], a.loose)
+
+
+@primitive
 def transpose(array: Memory, index: Any) -> None:
     """Exchange vectors with lanes in the square block that starts at vector `index`."""
     block = [array.load(index, row) for row in range(LANES)]

@@ -8,7 +8,7 @@ The 53 - p spare bits let sums go limb by limb with no carries. A value is *carr
 limb i > 0 is at most about 2^(-pi)/2, and *loose* otherwise. For k > 1, kernels keep to three
 rules, under which all but the last limb of every result is exact:
 
-- the factors of a product are at most 2 in modulus, and the product is at most 4;
+- the factors of a product are at most 2 in modulus, or up to 4 and its reciprocal;
 - a loose value is a sum of at most five products of factors up to 1, or three of any;
 - every other value is at most 32.
 """

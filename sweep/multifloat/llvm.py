@@ -202,11 +202,25 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, _layout(kind))
 
 
+def _interned(name: str, c: Any) -> Any:
+    """A Python string that is made once; making it for each call would take most of the call."""
+    module, kind = c.builder.module, c.pyapi.pyobj
+    slot = module.globals.get(f"multifloat.{name}")
+    if slot is None:
+        slot = cgutils.add_global_variable(module, kind, f"multifloat.{name}")
+        slot.linkage, slot.initializer = "internal", kind(None)
+    with cgutils.if_unlikely(c.builder, cgutils.is_null(c.builder, c.builder.load(slot))):
+        prototype = ir.FunctionType(kind, [c.pyapi.cstring])
+        intern = cgutils.get_or_insert_function(module, prototype, "PyUnicode_InternFromString")
+        c.builder.store(c.builder.call(intern, [c.context.insert_const_string(module, name)]), slot)
+    return c.builder.load(slot)
+
+
 @unbox(ArrayType)
 def _unbox(kind: ArrayType, array: Any, c: Any) -> Any:
     fields = []
     for name in ("address", "length"):
-        attribute = c.pyapi.object_getattr_string(array, name)
+        attribute = c.pyapi.object_getattr(array, _interned(name, c))
         fields.append(c.pyapi.long_as_longlong(attribute))
         c.pyapi.decref(attribute)
     fields[0] = c.builder.inttoptr(fields[0], _DOUBLE.as_pointer())

@@ -138,6 +138,16 @@ def _from_parts(re: Number, im: Number) -> Number:
     return Number(re.parts + im.parts, re.loose or im.loose)
 
 
+def square(a: Value) -> Value:
+    return a * a
+
+
+@operation(square, heavy=True)
+def _square(a: Number) -> Number:
+    carried = _carry(a)
+    return _multiply(carried, carried)
+
+
 def abs2(a: Value) -> Value:
     """|a|²"""
     return a.real * a.real + a.imag * a.imag

@@ -2,10 +2,10 @@
 
 A vector holds eight consecutive samples, so each lane holds every eighth. The lanes are first
 transformed side by side; then a twiddle and a transposition turn the 8-point transform across the
-lanes into more of the same passes. `fft` makes the schedule and the tables.
+lanes into one along the vectors. `fft` makes the schedule and the tables.
 
-A row of the schedule is (radix, first vector, end vector, vectors in a block, first twiddle). The
-radix `ACROSS` stands for the twiddle and transposition.
+A row of the schedule is (radix, first vector, end vector, vectors in a block, first twiddle). A
+radix of 8 has no twiddles, and `ACROSS` stands for that pass with the twiddle and transposition.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ ACROSS = 0
 
 
 # The small transforms. Their inverses are the same with the outputs after the first reversed.
-# `c` holds sin(2π/3), then the cosine and the sine of 2π/5 and of 4π/5.
+# `c` holds sin(2π/3), the cosine and the sine of 2π/5 and of 4π/5, and √½.
 
 
 @inlined
@@ -43,17 +43,29 @@ def _dft5(x0: Value, x1: Value, x2: Value, x3: Value, x4: Value, c: Values) -> A
     return x0 + s1 + s2, even1 - odd1, even2 - odd2, even2 + odd2, even1 + odd1
 
 
+@inlined
+def _dft8(u: Values, n: int, c: Values) -> Any:
+    """Of the vectors from u[n] on."""
+    e0, e1, e2, e3 = _dft4(carry(u[n]), carry(u[n + 2]), carry(u[n + 4]), carry(u[n + 6]))
+    o0, o1, o2, o3 = _dft4(carry(u[n + 1]), carry(u[n + 3]), carry(u[n + 5]), carry(u[n + 7]))
+    o1, o2, o3 = (o1 - times_i(o1)) * c[5], times_i(o2), (o3 + times_i(o3)) * c[5]
+    return e0 + o0, e1 + o1, e2 - o2, e3 - o3, e0 - o0, e1 - o1, e2 + o2, e3 + o3
+
+
 @kernel
 def forward_passes(u: Values, schedule: Any, w: Values, across: Values, c: Values) -> None:
     """Decimation in frequency: a small transform, then its twiddles, which are 1 for j = 0."""
     for row in range(len(schedule)):
         radix, start, stop = schedule[row, 0], schedule[row, 1], schedule[row, 2]
         block, first = schedule[row, 3], schedule[row, 4]
-        if radix == ACROSS:
-            for base in range(start, stop, LANES):
-                for i in range(base, base + LANES):
-                    u[i] = u[i] * across[i]
-                transpose(u, base)
+        if radix in (8, ACROSS):
+            for n in range(start, stop, 8):
+                if radix == ACROSS:
+                    for i in range(n, n + LANES):
+                        u[i] = u[i] * across[i]
+                    transpose(u, n)
+                y = _dft8(u, n, c)
+                u[n], u[n + 1], u[n + 2], u[n + 3], u[n + 4], u[n + 5], u[n + 6], u[n + 7] = y
             continue
         s = block // radix
         if radix == 4:
@@ -66,9 +78,6 @@ def forward_passes(u: Values, schedule: Any, w: Values, across: Values, c: Value
                     y0, y1, y2, y3 = _dft4(u[n], u[n + s], u[n + 2 * s], u[n + 3 * s])
                     u[n], u[n + s] = carry(y0), y1 * w[k]
                     u[n + 2 * s], u[n + 3 * s] = y2 * w[k + 1], y3 * w[k + 2]
-        elif radix == 2:  # only ever the last pass, so it has no twiddles
-            for n in range(start, stop, 2):
-                u[n], u[n + 1] = carry(u[n] + u[n + 1]), carry(u[n] - u[n + 1])
         elif radix == 3:
             for i in range(start, stop, block):
                 for j in range(s):
@@ -92,11 +101,14 @@ def inverse_passes(u: Values, schedule: Any, w: Values, across: Values, c: Value
     for row in range(len(schedule) - 1, -1, -1):
         radix, start, stop = schedule[row, 0], schedule[row, 1], schedule[row, 2]
         block, first = schedule[row, 3], schedule[row, 4]
-        if radix == ACROSS:
-            for base in range(start, stop, LANES):
-                transpose(u, base)
-                for i in range(base, base + LANES):
-                    u[i] = u[i] * conj(across[i])
+        if radix in (8, ACROSS):
+            for n in range(start, stop, 8):
+                y = _dft8(u, n, c)
+                u[n], u[n + 7], u[n + 6], u[n + 5], u[n + 4], u[n + 3], u[n + 2], u[n + 1] = y
+                if radix == ACROSS:
+                    transpose(u, n)
+                    for i in range(n, n + LANES):
+                        u[i] = u[i] * conj(across[i])
             continue
         s = block // radix
         if radix == 4:
@@ -112,10 +124,6 @@ def inverse_passes(u: Values, schedule: Any, w: Values, across: Values, c: Value
                         u[n + 2 * s] * conj(w[k + 1]),
                         u[n + 3 * s] * conj(w[k + 2]),
                     )
-        elif radix == 2:
-            for n in range(start, stop, 2):
-                x0, x1 = carry(u[n]), carry(u[n + 1])
-                u[n], u[n + 1] = x0 + x1, x0 - x1
         elif radix == 3:
             for i in range(start, stop, block):
                 for j in range(s):

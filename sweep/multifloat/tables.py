@@ -7,11 +7,11 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.multifloat.array import Array, Doubles, constants, limbs_of_doubles, split
+from sweep.multifloat.array import Array, constants, limbs_of_doubles
 from sweep.multifloat.compiler import kernel
 from sweep.multifloat.elementary import cis
-from sweep.multifloat.limbs import power_of_two_above, precision
-from sweep.multifloat.number import Values, carry, enlarge, shrink
+from sweep.multifloat.limbs import LANES, power_of_two_above, precision
+from sweep.multifloat.number import Values, carry, enlarge, narrowed, shrink
 
 
 def working_context(limbs: int) -> Any:
@@ -20,31 +20,38 @@ def working_context(limbs: int) -> Any:
 
 
 @kernel
-def _phases(out: Values, counts: Values, angle: Values, doublings: int) -> None:
+def _phases(out: Values, counts: Values, numbers: Values, doublings: int) -> None:
+    angle, factor = numbers[0], numbers[1]
     for i in range(len(out)):
-        out[i] = cis(angle[0] * counts[i], doublings)
+        out[i] = narrowed(factor * cis(angle * counts[i], doublings), out[i])
 
 
-def phase_factors(counts: NDArray[Any], angle: Any, limbs: int, scale: float = 1.0) -> Doubles:
-    """The limbs of scale exp(i angle n) for whole numbers n; the scale is a power of two.
+class Phases:
+    """Tables of factor · exp(i angle n), for given whole numbers n and a factor up to 1.
 
     They are worked out with one limb more, which pays for the doublings.
     """
-    span = power_of_two_above(max(1, int(np.abs(counts).max())))
-    doublings = max(0, math.ceil(math.log2(max(abs(float(angle)) * span, 1e-300))) + 3)
-    with working_context(limbs):
-        reduced = constants([angle * span / 2**doublings], limbs + 1, parts=1)
-    fractions = Array.from_limbs(limbs_of_doubles(counts / span, limbs + 1), table=True)
-    out = Array.zeros(len(counts), limbs + 1)
-    _phases(out, fractions, reduced, doublings)
-    return split(out.to_limbs() * scale, limbs)
+
+    def __init__(self, counts: NDArray[Any], limbs: int) -> None:
+        self._limbs, self._span = limbs, power_of_two_above(max(1, int(np.abs(counts).max())))
+        fractions = limbs_of_doubles(counts / self._span, limbs + 1)
+        self._fractions = Array.from_limbs(fractions, table=True)
+
+    def table(self, angle: Any, factor: Any = 1.0) -> Array:
+        doublings = max(0, math.ceil(math.log2(max(abs(float(angle)) * self._span, 1e-300))) + 3)
+        with working_context(self._limbs):
+            numbers = [angle * self._span / 2**doublings, factor]
+        out = Array.zeros(self._fractions.size, self._limbs, table=True)
+        _phases(out, self._fractions, constants(numbers, self._limbs + 1, parts=1), doublings)
+        out.data[-1, :, :, out.size % LANES or LANES :] = 0  # the lanes past the end
+        return out
 
 
-def roots_of_unity(counts: NDArray[Any], order: int, limbs: int, scale: float = 1.0) -> Doubles:
-    """The limbs of scale exp(-2πi n / order) for whole numbers n."""
+def roots_of_unity(counts: NDArray[Any], order: int, limbs: int, factor: float = 1.0) -> Array:
+    """The table of factor · exp(-2πi n / order) for whole numbers n."""
     with working_context(limbs):
         angle = -2 * gmpy2.const_pi() / order
-    return phase_factors((counts + order // 2) % order - order // 2, angle, limbs, scale)
+    return Phases((counts + order // 2) % order - order // 2, limbs).table(angle, factor)
 
 
 @kernel

@@ -7,11 +7,15 @@ w = v_n/|v_n|,
     v_k -= (λ_n - conj λ_n) / (λ_k - conj λ_n) · (wᴴ v_k) w        for k > n.
 
 Only the direction of each v_k matters. These kernels run compiled, eight points at a time, or past
-`MAX_LIMBS` as plain Python on gmpy2 numbers. Point i has its v_k at index i N + k.
+`MAX_LIMBS` as plain Python on gmpy2 numbers. They work on the points i in range(start, stop), and
+point i has its v_k at index (i - start) N + k.
+
+A product takes twice as long to finish as the processor needs to issue it. So long chains of them
+are cut into several loops over k, whose rounds overlap.
 """
 
 from sweep.multifloat.compiler import inlined, kernel
-from sweep.multifloat.elementary import exp, normalised, rsqrt
+from sweep.multifloat.elementary import exp, normalised, reciprocal
 from sweep.multifloat.number import (
     Value,
     Values,
@@ -21,23 +25,41 @@ from sweep.multifloat.number import (
     narrowed,
     real,
     rounded,
+    square,
     where,
 )
 
 
 @kernel
 def starting_vectors(
-    v1: Values, v2: Values, x: Values, offset: Values, rate: Values, phase: Values, doublings: int
+    v1: Values,
+    v2: Values,
+    decay: Values,
+    x: Values,
+    offset: Values,
+    rate: Values,
+    phase: Values,
+    doublings: int,
+    start: int,
+    stop: int,
 ) -> None:
     """v_k along (1, phase_k exp(2^doublings (offset_k + rate_k x))), its larger part of size 1."""
     N = len(offset)
-    for i in range(len(x)):
+    for i in range(start, stop):
+        here = (i - start) * N
         for k in range(N):
             exponent = carry(offset[k] + rate[k] * x[i])
-            grows = real(exponent) > 0.0
-            decay = exp(where(grows, -exponent, exponent), doublings)
-            v1[i * N + k] = where(grows, decay, 1.0)
-            v2[i * N + k] = where(grows, phase[k], phase[k] * decay)
+            v1[here + k] = exponent
+            decay[k] = where(real(exponent) > 0.0, -exponent, exponent)
+        for k in range(N):
+            decay[k] = exp(decay[k])
+        for _ in range(doublings):
+            for k in range(N):
+                decay[k] = square(decay[k])
+        for k in range(N):
+            grows = real(v1[here + k]) > 0.0
+            v1[here + k] = where(grows, decay[k], 1.0)
+            v2[here + k] = where(grows, phase[k], phase[k] * decay[k])
 
 
 @inlined
@@ -47,27 +69,36 @@ def _exchanged(mask: Value, a: Value, b: Value) -> tuple[Value, Value]:
 
 @kernel
 def dress(
-    u: Values, v1: Values, v2: Values, strength: Values, coupling: Values, first: int, N: int
+    u: Values,
+    v1: Values,
+    v2: Values,
+    removed: Values,
+    strength: Values,
+    coupling: Values,
+    first: int,
+    start: int,
+    stop: int,
 ) -> None:
     """The steps n from `first` on, one for each strength; the couplings come in the order used."""
-    for i in range(len(u)):
-        pair = 0
-        for step in range(len(strength)):
+    N = len(removed)
+    for i in range(start, stop):
+        here, pair = (i - start) * N, 0
+        for n in range(first, first + len(strength)):
             # With the components exchanged where need be, w is (1, z) √weight and |z| <= 1.
-            n = i * N + first + step
-            a, b = normalised(v1[n], v2[n])
+            a, b = normalised(v1[here + n], v2[here + n])
             exchange = abs2(rounded(b)) > abs2(rounded(a))
             a, b = _exchanged(exchange, a, b)
             size = carry(abs2(a))
-            scale, inverse_norm = rsqrt(size), rsqrt(size + abs2(b))
-            z = carry(b * conj(a) * scale * scale)
-            weight = carry(size * inverse_norm * inverse_norm)
-            u[i] = carry(u[i] + strength[step] * weight * where(exchange, z, conj(z)))
-            for k in range(n + 1, (i + 1) * N):
-                p, q = _exchanged(exchange, carry(v1[k]), carry(v2[k]))
-                removed = carry(coupling[pair] * weight * (p + conj(z) * q))
-                v1[k], v2[k] = _exchanged(exchange, p - removed, q - removed * z)
+            z = carry(b * conj(a) * reciprocal(size))
+            weight = carry(size * reciprocal(size + abs2(b)))
+            u[i] = carry(u[i] + strength[n - first] * weight * where(exchange, z, conj(z)))
+            for k in range(n + 1, N):
+                p, q = _exchanged(exchange, v1[here + k], v2[here + k])
+                removed[k] = coupling[pair] * weight * (p + conj(z) * q)
                 pair += 1
+            for k in range(n + 1, N):
+                p, q = _exchanged(exchange, removed[k], removed[k] * z)
+                v1[here + k], v2[here + k] = v1[here + k] - p, v2[here + k] - q
 
 
 @kernel
@@ -80,10 +111,13 @@ def drop_limbs(
     v2: Values,
     first: int,
     N: int,
+    start: int,
+    stop: int,
 ) -> None:
     """Copy u, and each v_k from `first` on at full size again, into arrays of fewer limbs."""
-    for i in range(len(u)):
+    for i in range(start, stop):
+        here = (i - start) * N
         to_u[i] = narrowed(u[i], to_u[i])
-        for k in range(i * N + first, (i + 1) * N):
+        for k in range(here + first, here + N):
             a, b = normalised(v1[k], v2[k])
             to_v1[k], to_v2[k] = narrowed(a, to_u[i]), narrowed(b, to_u[i])

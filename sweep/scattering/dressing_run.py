@@ -9,6 +9,7 @@ from typing import Any
 import gmpy2
 
 from sweep.multifloat.array import Array, Doubles, constants
+from sweep.multifloat.compiler import Call, bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.tables import working_context
 from sweep.scattering.dressing import dress, drop_limbs, starting_vectors
@@ -35,8 +36,12 @@ def _table(values: Sequence[Any], limbs: int) -> Array:
     return constants(values or [gmpy2.mpfr(0)], limbs, parts=1 + complex_valued)
 
 
+def _poles(solitons: Solitons, direction: int) -> list[Any]:
+    return [solitons.eigenvalues[k] for k in solitons.order[::direction]]
+
+
 def _couplings(solitons: Solitons, direction: int, first: int, stop: int) -> Iterator[Any]:
-    poles, on_axis = solitons.eigenvalues[::direction], _on_axis(solitons)
+    poles, on_axis = _poles(solitons, direction), _on_axis(solitons)
     for n, pivot in enumerate(poles[first:stop], first):
         for other in poles[n + 1 :]:
             if on_axis:  # real couplings halve their products
@@ -47,7 +52,7 @@ def _couplings(solitons: Solitons, direction: int, first: int, stop: int) -> Ite
 
 def _strengths(solitons: Solitons, direction: int) -> list[Any]:
     unit = solitons.unit
-    return [-4 * pole.imag / unit for pole in solitons.eigenvalues[::direction]]
+    return [-4 * pole.imag / unit for pole in _poles(solitons, direction)]
 
 
 @functools.lru_cache(maxsize=48)
@@ -78,7 +83,7 @@ class Dressing:
     solitons: Solitons
     t: float
     span: float
-    direction: int = 1  # -1 takes the eigenvalues last first, with quite different rounding
+    direction: int = 1  # -1 reverses the order of the solitons, with quite different rounding
 
     @functools.cached_property
     def doublings(self) -> int:
@@ -89,12 +94,13 @@ class Dressing:
             return max(0, math.ceil(float(gmpy2.log2(largest))) + 5)
 
     def _starting_tables(self) -> tuple[list[Any], ...]:
-        lines, reduction = self.solitons.exponents(self.t)[:: self.direction], 2**self.doublings
+        exponents, reduction = self.solitons.exponents(self.t), 2**self.doublings
+        lines = [exponents[k] for k in self.solitons.order[:: self.direction]]
         on_axis = _on_axis(self.solitons)
         return (
             [p.real / reduction for p, _ in lines],
             [(q.real if on_axis else q) * self.span / reduction for _, q in lines],
-            [gmpy2.exp(gmpy2.mpc(0, p.imag)) for p, _ in lines],
+            [gmpy2.mpc(*gmpy2.sin_cos(p.imag)[::-1]) for p, _ in lines],
         )
 
     def in_limbs(self, x: Doubles, stages: Sequence[Stage]) -> Doubles:
@@ -102,27 +108,37 @@ class Dressing:
         N, limbs = len(self.solitons.eigenvalues), stages[0].limbs
         with working_context(limbs):
             starting = [_table(values, limbs) for values in self._starting_tables()]
-        tables = [_stage_tables(self.solitons, self.direction, stage) for stage in stages]
         points = Array.from_limbs(x, table=True)
         batch = min(points.length, max(1, _BATCH_BYTES // (32 * LANES * N * limbs)))
-        u = [Array.zeros(len(x), stage.limbs) for stage in stages]
-        v = [[Array.zeros(batch * LANES * N, stage.limbs) for _ in range(2)] for stage in stages]
+        decay = Array.zeros(LANES * N, limbs, parts=1 if _on_axis(self.solitons) else 2, table=True)
+        calls: list[Call] = []
+        earlier: list[Array] = []
+        for stage in stages:
+            u, removed, *v = (
+                Array.zeros(size, stage.limbs, table=True)
+                for size in (len(x), LANES * N, *[batch * LANES * N] * 2)
+            )
+            if earlier:
+                begin = (drop_limbs, u, *v, *earlier, stage.first, N)
+            else:
+                begin = (starting_vectors, *v, decay, points, *starting, self.doublings)
+            tables = _stage_tables(self.solitons, self.direction, stage)
+            calls.append(bound(*begin, integers=2))
+            calls.append(bound(dress, u, *v, removed, *tables, stage.first, integers=2))
+            earlier = [u, *v]
         for start in range(0, points.length, batch):
-            here = [total.vectors(start, start + batch) for total in u]
-            starting_vectors(*v[0], points.vectors(start, start + batch), *starting, self.doublings)
-            for s, stage in enumerate(stages):
-                if s:
-                    drop_limbs(here[s], *v[s], here[s - 1], *v[s - 1], stage.first, N)
-                dress(here[s], *v[s], *tables[s], stage.first, N)
-        return u[-1].to_limbs()
+            stop = min(start + batch, points.length)
+            for call in calls:
+                call(start, stop)
+        return u.to_limbs()
 
     def in_gmpy2(self, x: Sequence[Any]) -> Iterator[Any]:
         """Numbers from numbers, at the precision of the gmpy2 context."""
         N, starting = len(self.solitons.eigenvalues), self._starting_tables()
         strengths = _strengths(self.solitons, self.direction)
         for point in x:
-            u, v1, v2 = ([gmpy2.mpc(0)] * size for size in (1, N, N))
-            starting_vectors.py_func(v1, v2, [point], *starting, self.doublings)
+            u, v1, v2, spare = ([gmpy2.mpc(0)] * size for size in (1, N, N, N))
+            starting_vectors.py_func(v1, v2, spare, [point], *starting, self.doublings, 0, 1)
             couplings = _OnDemand(_couplings(self.solitons, self.direction, 0, N))
-            dress.py_func(u, v1, v2, strengths, couplings, 0, N)
+            dress.py_func(u, v1, v2, spare, strengths, couplings, 0, 0, 1)
             yield u[0]

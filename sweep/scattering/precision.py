@@ -47,11 +47,13 @@ def _lost_bits(dressing: Dressing) -> NDArray[np.float64]:
 
 def stages_for(dressing: Dressing, log2_aim: float, *, dropping: bool) -> list[Stage]:
     """Stages whose errors sum to at most 2^log2_aim."""
-    needed = _lost_bits(dressing) - log2_aim + 1
-    N, starts = len(needed), {0: limbs_for(needed[0])}
+    needed = _lost_bits(dressing) - log2_aim
+    N, starts = len(needed), {0: limbs_for(needed[0] + 1)}
     if dropping and starts[0] <= MAX_LIMBS:
-        for limbs in reversed([k for k in _COMPILED_LIMBS if k < starts[0]]):
-            enough = needed + math.log2(len(_COMPILED_LIMBS)) <= -log2_resolution(limbs)
+        # The first stage has half of the aim, and the others share the rest.
+        fewer = [k for k in _COMPILED_LIMBS if k < starts[0]]
+        for limbs in reversed(fewer):
+            enough = needed + math.log2(2 * len(fewer)) <= -log2_resolution(limbs)
             enough[0] = False
             if enough.any() and N - enough.argmax() >= _FEWEST_STEPS:
                 starts[int(enough.argmax())] = limbs

@@ -172,11 +172,23 @@ class Solitons:
         return float(np.logaddexp2.reduce(self.log2_sensitivities))
 
     @functools.cached_property
+    def order(self) -> list[int]:
+        """The most sensitive first, and so on among the rest; that sheds limbs the soonest."""
+        factors, order = self._log2_factors(), []
+        rest = factors.sum(axis=1)
+        for _ in self.eigenvalues:
+            order.append(int(rest.argmax()))
+            rest -= factors[:, order[-1]]
+            rest[order[-1]] = -np.inf
+        return order
+
+    @functools.cached_property
     def log2_remaining_sensitivity(self) -> dict[int, NDArray[np.float64]]:
-        """For each direction and each n, that of the solitons from the n-th on."""
+        """For each direction along `order` and each n, that of the solitons from the n-th on."""
         result = {}
         for direction in (1, -1):
-            factors = self._log2_factors()[::-direction, ::-direction]
+            last_first = self.order[::-direction]
+            factors = self._log2_factors()[np.ix_(last_first, last_first)]
             sums = np.where(np.tri(len(factors), dtype=bool).T, factors.cumsum(axis=1), -np.inf)
             result[direction] = np.logaddexp2.reduce(sums, axis=0)[::-1]
         return result

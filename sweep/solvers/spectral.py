@@ -17,27 +17,43 @@ import gmpy2
 import numpy as np
 
 from sweep.exact import to_mpfr
-from sweep.multifloat.array import Array, Doubles, constants, round_to_doubles, split
-from sweep.multifloat.compiler import kernel
+from sweep.multifloat.array import Array, Doubles, constants, round_to_doubles
+from sweep.multifloat.compiler import Call, bound, inlined, kernel
 from sweep.multifloat.fft import transform
-from sweep.multifloat.lanes import gather
-from sweep.multifloat.limbs import power_of_two_above
-from sweep.multifloat.number import Values, abs2, carry, rounded, where
+from sweep.multifloat.lanes import backwards, gather
+from sweep.multifloat.limbs import LANES, power_of_two_above
+from sweep.multifloat.number import Value, Values, abs2, carry, rounded, where
 from sweep.multifloat.tables import (
+    Phases,
     multiply,
     multiply_by_constant,
-    phase_factors,
     rescale,
-    roots_of_unity,
     working_context,
 )
 from sweep.solvers.mesh import Mesh
 
 
+@inlined
+def _partners(u: Values, partner: Any, mirror: Any, i: int) -> Value:
+    """Mode n - m for each mode m of vector i. Nearly always they are one vector, backwards."""
+    return backwards(u[mirror[i]]) if mirror[i] >= 0 else gather(u, partner, i)
+
+
 @kernel
-def _mix_pairs(out: Values, u: Values, own: Values, other: Values, partner: Any) -> None:
+def _mix_pairs(
+    out: Values, u: Values, own: Values, other: Values, partner: Any, mirror: Any
+) -> None:
     for i in range(len(u)):
-        out[i] = u[i] * own[i] + gather(u, partner, i) * other[i]
+        out[i] = u[i] * own[i] + _partners(u, partner, mirror, i) * other[i]
+
+
+@kernel
+def _pair_factors(
+    own: Values, other: Values, factors: Values, twist: Values, partner: Any, mirror: Any
+) -> None:
+    for i in range(len(own)):
+        partners = _partners(factors, partner, mirror, i)
+        own[i], other[i] = factors[i] + partners, (factors[i] - partners) * twist[i]
 
 
 @kernel
@@ -46,66 +62,58 @@ def _drop_small(u: Values, threshold: float) -> None:
         u[i] = where(abs2(rounded(carry(u[i]))) > threshold * threshold, u[i], 0.0)
 
 
-def _product(a: Doubles, b: Doubles) -> Doubles:
-    out = Array.from_limbs(a)
-    multiply(out, out, Array.from_limbs(b, table=True))
-    return out.to_limbs()
-
-
 class Spectral:
+    """It has two work arrays, which the linear flow takes from `source` to `result`."""
+
     def __init__(self, mesh: Mesh, limbs: int) -> None:
         self.mesh, self.limbs = mesh, limbs
         self.headroom = power_of_two_above(math.sqrt(mesh.size))
         self._fft = transform(mesh.size, limbs)
         self._modes = self._fft.modes
-        self._scale = power_of_two_above(self.headroom / mesh.size)
         with working_context(limbs):
-            undo = gmpy2.mpfr(self.headroom) / mesh.size
-            self._undo = constants([undo], limbs, parts=1)
-            self._rest_of_undo = constants([undo / self._scale], limbs, parts=1)
+            self._undo = gmpy2.mpfr(self.headroom) / mesh.resolution
+            self._undo_table = constants([self._undo], limbs, parts=1)
+        self.source = Array.zeros(mesh.size, limbs)
+        self.result = Array.zeros(mesh.size, limbs) if mesh.even else self.source
+        self._forward = self._fft.calls(self.source)[0]
+        self._inverse = self._fft.calls(self.result)[1]
+        self._places = np.empty_like(self._modes)
+        self._places[self._modes] = np.arange(mesh.size)
+        self._folded = (
+            self._modes if mesh.even else np.minimum(self._modes, mesh.size - self._modes)
+        )
+        self._top = np.flatnonzero(self._folded >= mesh.resolution * 15 // 32)
         if mesh.even:
-            self._partner = np.argsort(self._modes)[-self._modes]
-            self._phi_powers = roots_of_unity(-np.arange(2 * mesh.size + 1), 4 * mesh.size, limbs)
-            self._twist = self._phi(2 * self._modes)
-            self._spare = Array.zeros(mesh.size, limbs)
+            partner = self._places[-self._modes].reshape(-1, LANES)
+            mirror = partner[:, 0] // LANES
+            regular = (partner[:, ::-1] == LANES * mirror[:, None] + np.arange(LANES)).all(axis=1)
+            self._pairing = partner.ravel(), np.where(regular, mirror, -1)
+            self._make_powers_of_phi()
 
-    def _phi(self, powers: Any, scale: float = 1.0) -> Doubles:
-        """scale φ^power, for powers in [-n, 2n]."""
-        values = self._phi_powers[np.abs(powers)]
-        values[powers < 0, 1] *= -1
-        return split(values * scale, self.limbs)
+    def _make_powers_of_phi(self) -> None:
+        powers = Phases(self._modes, self.limbs)
+        with working_context(self.limbs):
+            angle = gmpy2.const_pi() / (2 * self.mesh.size)
+            self._phi, self._twist = powers.table(angle), powers.table(2 * angle)
+        conjugate = self._phi.to_limbs() * [[1], [-1]]
+        self._conjugate_phi = Array.from_limbs(conjugate, table=True)
 
-    def propagator(self, eps_time: Any) -> tuple[Array, ...]:
-        """The tables with which `disperse` multiplies mode k by exp(-i eps_time k² / 2)."""
-        size, modes = self.mesh.size, self._modes
+    @functools.cached_property
+    def _phases(self) -> Phases:
+        return Phases(self._folded**2, self.limbs)
+
+    def linear_flow(self, eps_time: Any) -> list[Call]:
+        """Calls that multiply mode k by headroom · exp(-i eps_time k² / 2), and use up `source`."""
         with working_context(self.limbs):
             angle = -eps_time * (2 * gmpy2.const_pi() / to_mpfr(self.mesh.length)) ** 2 / 2
-        counts = np.arange(self.mesh.resolution // 2 + 1) ** 2
-        scale = self._scale / 2 if self.mesh.even else self._scale
-        factors = Array.from_limbs(phase_factors(counts, angle, self.limbs, scale))
-        multiply_by_constant(factors, self._rest_of_undo)
-        by_mode = factors.to_limbs()
+        factors = self._phases.table(angle, self._undo)
         if self.mesh.even:
-            own, other = by_mode[modes], by_mode[size - modes]
-            tables = [own + other, _product(own - other, self._twist)]
+            tables = [Array.zeros(self.mesh.size, self.limbs, table=True) for _ in range(2)]
+            _pair_factors(*tables, factors, self._twist, *self._pairing)
+            product = bound(_mix_pairs, self.result, self.source, *tables, *self._pairing)
         else:
-            tables = [by_mode[np.minimum(modes, size - modes)]]
-        return tuple(Array.from_limbs(split(table, self.limbs), table=True) for table in tables)
-
-    def disperse(self, u: Array, propagator: tuple[Array, ...]) -> Array:
-        """The linear flow of u, which comes already divided by the headroom and is used up."""
-        self._fft.forward(u)
-        if self.mesh.even:
-            u = self._mixed(u, *propagator)
-        else:
-            multiply(u, u, *propagator)
-        self._fft.inverse(u)
-        return u
-
-    def _mixed(self, u: Array, own: Array, other: Array) -> Array:
-        out, self._spare = self._spare, u
-        _mix_pairs(out, u, own, other, self._partner)
-        return out
+            product = bound(multiply, self.result, self.source, factors)
+        return [self._forward, product, self._inverse]
 
     def _transformed(self, u: Array) -> Array:
         rescale(u, 1 / self.headroom)
@@ -113,46 +121,40 @@ class Spectral:
         return u
 
     def krasny_filter(self, u: Array, threshold: float) -> None:
-        """Zero each coefficient of the unnormalised DFT that is below the threshold."""
+        """Zero each coefficient of the unnormalised DFT below the threshold, on a full mesh."""
         _drop_small(self._transformed(u), threshold / self.headroom)
-        multiply_by_constant(u, self._undo)
+        multiply_by_constant(u, self._undo_table)
         self._fft.inverse(u)
 
-    @functools.cached_property
-    def _unpairing(self) -> list[Array]:
-        powers = (-self._modes, self._modes)
-        return [Array.from_limbs(self._phi(power, 0.5), table=True) for power in powers]
-
     def _unordered(self, values: Doubles) -> Doubles:
-        u = self._transformed(Array.from_limbs(values))
+        self.source.fill(values)
+        self._transformed(self.source)
         if self.mesh.even:
-            u = self._mixed(u, *self._unpairing)
-        multiply_by_constant(u, self._undo)
-        return u.to_limbs()
+            _mix_pairs(self.result, self.source, self._conjugate_phi, self._phi, *self._pairing)
+        multiply_by_constant(self.result, self._undo_table)
+        return self.result.to_limbs()
 
     def coefficients(self, values: Doubles) -> Doubles:
         """Fourier coefficients in natural order, or c_m for an even mesh; limbs from limbs."""
-        return self._unordered(values)[np.argsort(self._modes)]
+        return self._unordered(values)[self._places]
 
     def samples(self, coefficients: Doubles) -> Doubles:
         """The values on this mesh, from the `coefficients` of a coarser one."""
         size, count, modes = self.mesh.size, len(coefficients), self._modes
-        c = np.zeros((size + 1, 2, self.limbs))
+        c = np.zeros((size, 2, self.limbs))
         if self.mesh.even:
             c[:count] = coefficients
-            own, other = self._phi(modes), self._phi(modes - size)
-            spectrum = _product(c[modes], own) + _product(c[size - modes], other)
         else:
             c[np.r_[: count // 2, size - count // 2 : size]] = coefficients
-            spectrum = c[modes]
-        u = Array.from_limbs(spectrum)
-        self._fft.inverse(u)
-        return u.to_limbs()
+        self.source.fill(c[modes])
+        if self.mesh.even:
+            other = self._phi.to_limbs()[:, ::-1] * [[1], [-1]]  # φ^(m-n) = -i φ^m
+            other[0] = 0  # mode 0 has no partner
+            tables = self._phi, Array.from_limbs(other, table=True)
+            _mix_pairs(self.result, self.source, *tables, *self._pairing)
+        self._inverse()
+        return self.result.to_limbs()
 
     def tail(self, values: Doubles) -> float:
         """The sum of the moduli of the coefficients in the top sixteenth of the wavenumbers."""
-        size = self.mesh.size
-        top = self._modes >= size * 15 // 16
-        if not self.mesh.even:
-            top = np.minimum(self._modes, size - self._modes) >= size * 15 // 32
-        return float(np.abs(round_to_doubles(self._unordered(values)[top])).sum())
+        return float(np.abs(round_to_doubles(self._unordered(values)[self._top])).sum())

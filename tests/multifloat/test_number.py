@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep.multifloat.array import Array, split
-from sweep.multifloat.elementary import cis, exp, normalised, rsqrt
+from sweep.multifloat.elementary import cis, exp, normalised, reciprocal
 from sweep.multifloat.fft import transform
 from sweep.multifloat.limbs import LANES, limb_bits, precision, resolution, spacing
-from sweep.multifloat.number import abs2, conj, enlarge, narrowed, real, shrink
+from sweep.multifloat.number import abs2, conj, enlarge, narrowed, real, shrink, square
 
 LIMBS = [1, 2, 3, 6]
 seeds = st.integers(0, 2**32)
@@ -49,7 +49,7 @@ def algebra(out, a, b):
     x, y = a[0], b[0]
     out[0], out[1], out[2], out[3] = x + y, x - conj(y), x * y, abs2(x)
     out[4], out[5], out[6] = x * real(y) - 0.3, shrink(x, 2.0**-20), enlarge(x, 4.0)
-    out[7] = (x + y) * (x - y)
+    out[7], out[8], out[9] = (x + y) * (x - y), square(x), square(real(x + y))
 
 
 @pytest.mark.parametrize("limbs", [*LIMBS, 5, 9, 18])
@@ -58,16 +58,16 @@ def test_arithmetic_is_within_the_stated_resolution(limbs, seed, extreme):
     a, b = (random_limbs(seed + i, LANES, limbs, extreme=extreme) for i in range(2))
     x, y = exact(a), exact(b)
     expected = [x + y, x - np.conj(y), x * y, abs(x) ** 2, x * [z.real for z in y] - 0.3]
-    expected += [x / 2**20, 4 * x, x * x - y * y]
-    for values, truth in zip(results(algebra, 8, limbs, a, b), expected, strict=True):
+    expected += [x / 2**20, 4 * x, x * x - y * y, x * x, [z.real**2 for z in x + y]]
+    for values, truth in zip(results(algebra, 10, limbs, a, b), expected, strict=True):
         assert worst(values, truth) <= resolution(limbs)
 
 
 @numba.njit
 def functions(out, a, doublings):
     x = a[0]
-    out[0], out[1] = cis(real(x), doublings), exp(shrink(x - 0.7, 0.25), doublings)
-    out[2] = rsqrt(2.0 + real(x) + real(x) * 1.5)
+    out[0], out[1] = cis(real(x), doublings), exp(shrink(x, 0.5))
+    out[2] = reciprocal(2.0 + real(x) + real(x) * 1.5)
 
 
 @pytest.mark.parametrize("limbs", LIMBS)
@@ -75,11 +75,10 @@ def functions(out, a, doublings):
 def test_elementary_functions_agree_with_mpmath(limbs, seed, doublings, scale):
     a = random_limbs(seed, LANES, limbs, scale)
     x, gain = exact(a), 2**doublings
-    turned, decayed, root = results(functions, 3, limbs, a, doublings)
+    turned, grown, inverse = results(functions, 3, limbs, a, doublings)
     assert worst(turned, [mpmath.expj(z.real * gain) for z in x]) <= 3 * gain * resolution(limbs)
-    expected = [mpmath.exp((z - 0.7) / 4 * gain) for z in x]
-    assert worst(decayed, expected) <= 3 * gain * resolution(limbs)
-    assert worst(root, [(2 + 2.5 * z.real) ** -0.5 for z in x]) <= 4 * resolution(limbs)
+    assert worst(grown, [mpmath.exp(z / 2) for z in x]) <= 3 * resolution(limbs)
+    assert worst(inverse, [1 / (2 + 2.5 * z.real) for z in x]) <= 4 * resolution(limbs)
 
 
 @numba.njit
