@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -52,6 +53,12 @@ class InitialData:
         added = self.start.perturbation
         return isinstance(self.source, Ensemble) and (added is None or added.is_plainly_even)
 
+    @property
+    def rippled(self) -> bool:
+        """Whether u starts with ripples on the scale of eps, as every ensemble but sech's does."""
+        source = self.source
+        return isinstance(source, Ensemble) and not (self._profile or source.profile.is_sech)
+
     @functools.cached_property
     def height(self) -> float:
         """The scale of |u|."""
@@ -91,11 +98,16 @@ class InitialData:
         radiation = wavenumber * float(self.eps()) * duration
         return min(ends) - radiation, max(ends) + radiation
 
-    def _values(self, x: list[Any], limbs: int) -> list[Any]:
+    def _values(self, x: list[Any], limbs: int, negligible: float = 0.0) -> list[Any]:
         source, added = self.source, self.start.perturbation
         if profile := self._profile:
-            # Far out, a formula such as exp(x) / (1 + exp(2x)) overflows instead of vanishing.
-            values = [v if v == v else 0 for v in map(profile.function(), x)]
+            values, function = [0] * len(x), profile.function()
+            for _, index in sorted((abs(float(point)), index) for index, point in enumerate(x)):
+                # Far out, a formula such as exp(x) / (1 + exp(2x)) overflows instead of vanishing.
+                value = function(x[index])
+                values[index] = value if value == value else 0
+                if abs(value) < negligible:  # and it only falls from here
+                    break
         else:
             solitons = solitons_of(source)
             values = [solitons.unit * v for v in to_numbers(initial_limbs(solitons, x, limbs + 1))]
@@ -112,11 +124,13 @@ class InitialData:
     def _periodised(self, x: list[Any], period: Fraction, limbs: int) -> list[Any]:
         """Cutting the tails off would leave a kink, whose short waves the instability amplifies."""
         values, length = self._values(x, limbs), to_mpfr(period)
+        negligible = math.ldexp(self.height, -precision(limbs) - 8)
         for side in (-1, 1):
             for n in range(1, _MAX_IMAGES):
-                image = self._values([point + side * n * length for point in x], limbs)
-                values = [value + extra for value, extra in zip(values, image, strict=True)]
-                if max(map(abs, image)) < math.ldexp(self.height, -precision(limbs)):
+                shift = side * n * length
+                image = self._values([point + shift for point in x], limbs, negligible)
+                values = list(map(operator.add, values, image))
+                if max(map(abs, image)) < 256 * negligible:
                     break
         return values
 

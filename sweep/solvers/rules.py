@@ -63,9 +63,20 @@ def _local_aim(data: InitialData, duration: float, aim: float) -> float:
     return aim / data.height / long_broken * 10 ** (-amplification(data, duration) / 10)
 
 
+def _ripple_aim(data: InitialData, duration: float, aim: float) -> float:
+    """The most that (dt height² / eps)^order may be, for data with ripples.
+
+    With those no error of the step is smooth, and even the earliest is strongly amplified.
+    """
+    if not data.rippled:
+        return math.inf
+    return aim / data.height * 10 ** (4.6 - 0.54 * amplification(data, duration))
+
+
 def order_for(data: InitialData, duration: float, aim: float) -> int:
     """At equal work, order 8 is the more accurate only at small errors."""
-    return 8 if _local_aim(data, duration, aim) < 1e-9 else 6
+    small = _local_aim(data, duration, aim) < 1e-9 or _ripple_aim(data, duration, aim) < 1e-11
+    return 8 if small else 6
 
 
 def make_plan(
@@ -80,25 +91,25 @@ def make_plan(
     limbs: int,
 ) -> Plan:
     eps, height = float(data.eps()), data.height
-    # An ensemble ripples on the scale of eps from the start, so no early error stays smooth.
-    digits = amplification(data, duration)
-    rippled = data.start.initial == "ensemble" and digits > 10
-    # An image's tail shifts the phase, which turns many times over the run.
+    # An image's tail shifts the phase, which turns many times over the run. Ripples amplify it.
     level = aim / 100 / (1 + height**2 * duration / eps)
-    low, high = data.reach(level * 10 ** (-0.25 * digits * rippled), duration)
+    if data.rippled:
+        level *= min(1.0, 10 ** (4 - 0.39 * amplification(data, duration)))
+    low, high = data.reach(level, duration)
     # The periodic images may overlap the solution, so long as none reaches the output window.
     least = max(window[1] - low, high - window[0], (high - low) / 2)
     length = Fraction(least * stretch)
     local = _local_aim(data, duration, aim)
     broken = (-8.5 * math.log10(local) * height + 3 * data.speed) / eps
+    longest = _ripple_aim(data, duration, aim) ** (1 / order) * eps / height**2
     return Plan(
         start=-length / 2 + (0 if data.even else Fraction((low + high) / 2)),
         length=length,
-        least_wavenumber=0.51 * broken if rippled else (4 * height + 1.5 * data.speed) / eps,
+        least_wavenumber=(4 * height + 1.5 * data.speed) / eps,
         tail=0.3 * aim,
         courant=_COURANT[order] * local ** (1 / min(8, 1.3 * order)),
         broken_wavenumber=broken,
-        step_limits=tuple(step_limits),
+        step_limits=tuple(min(limit, longest) for limit in step_limits),
         order=order,
         limbs=limbs,
     )
@@ -106,7 +117,8 @@ def make_plan(
 
 def _expected_wavenumber(data: InitialData, plan: Plan, t: float) -> float:
     broken = min(1.0, max(0.0, 10 * data.height * t / data.width - 4))
-    return max(1.5 * plan.least_wavenumber, broken * plan.broken_wavenumber)
+    unbroken = plan.broken_wavenumber / 2 if data.rippled else 1.5 * plan.least_wavenumber
+    return max(unbroken, broken * plan.broken_wavenumber)
 
 
 def expected_points(data: InitialData, plan: Plan, t: float) -> float:
@@ -120,5 +132,9 @@ def expected_work(data: InitialData, plan: Plan, duration: float) -> float:
     work = 0.0
     for t in (duration * moment / 20 for moment in range(1, 21)):
         dt = plan.longest_step(_expected_wavenumber(data, plan, t), data.height)
-        work += (duration / dt + plan.frames) / 20 * expected_points(data, plan, t)
+        work += (
+            (duration / min(dt, plan.step_limits[-1]) + plan.frames)
+            / 20
+            * expected_points(data, plan, t)
+        )
     return 2.8 * work * SPLITTINGS[plan.order].stages

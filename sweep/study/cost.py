@@ -87,9 +87,20 @@ def _fixed(run: FixedMesh, end: float) -> Cost:
     return Cost(seconds, size * (700 + 16 * run.limbs * (12 + stages)))
 
 
+class _Sketch(InitialData):
+    """Data whose extent is guessed from the profile, so that pricing them needs no eigenvalues."""
+
+    def reach(self, level: float, duration: float) -> tuple[float, float]:
+        start = dataclasses.replace(self.start, initial="profile")
+        low, high = InitialData(self.source, start).reach(level, duration)
+        # An ensemble's tail is exponential even where its profile's falls faster.
+        tail = self.rippled * self.width * (1.5 + math.log(self.height / level) / 2.8)
+        return min(low, -tail), max(high, tail)
+
+
 def _controlled(data: InitialData, run: ToTolerance, end: float, outputs: int) -> Cost:
-    # The profile has much the same extent as its ensemble, and needs no eigenvalues.
-    data = dataclasses.replace(data, start=dataclasses.replace(data.start, initial="profile"))
+    if isinstance(data.source, Ensemble):
+        data = _Sketch(data.source, data.start)
     plan = ControlledRun(data, run, [Fraction(end)] * outputs, np.array([-1.0, 1.0])).first_plan()
     points = 1.5 * rules.expected_points(data, plan, end)
     seconds = rules.expected_work(data, plan, end) * _stage_seconds(points, plan.limbs) / points
