@@ -65,8 +65,21 @@ class Writer:
     def full(self) -> bool:
         return self._bytes > _BUFFER_BYTES
 
+    def _withdraw_old_claims(self) -> None:
+        """Blank each error and tolerance that is about to be replaced, before its values are.
+
+        A kill could otherwise leave new values under the old error.
+        """
+        claims = [key for key in self._changed if key[0].endswith(("_error", "_tolerance"))]
+        for key in sorted(claims, reverse=True):
+            array, region = self.layout.arrays[key[0]], self._region(*key)
+            old = np.asarray(array[region])
+            if (outdated := ~np.isnan(old) & (old != self._blocks[key])).any():
+                array[region] = np.where(outdated, np.nan, old)
+
     def flush(self) -> None:
         with files.explained_write_errors(self.layout.root):
+            self._withdraw_old_claims()
             for key in sorted(self._changed, key=lambda key: (_write_order(key[0]), key)):
                 self.layout.arrays[key[0]][self._region(*key)] = self._blocks[key]
                 self._changed.remove(key)

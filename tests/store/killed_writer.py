@@ -29,13 +29,15 @@ FIELDS = {"u_ist": "ist_status", "ist_error": "ist_status", "u_pde": "pde_status
 
 def sweep_serially(spec, root):
     with open_writer(root, spec) as writer:
-        for job in jobs_for(plan_for(spec, writer.layout), Recorder(writer)):
+        plan, recorder = plan_for(spec, writer.layout), Recorder(writer)
+        recorder.judge_again(plan)
+        for job in jobs_for(plan, recorder):
             while assignment := job.next_assignment():
                 assignment.accept(assignment.task())
         writer.flush()
 
 
-def killed_at(step, root):
+def killed_at(step, root, spec=LARGE):
     """Return whether the writer got as far as that operation."""
     if child := os.fork():
         status = os.waitpid(child, 0)[1]
@@ -53,12 +55,12 @@ def killed_at(step, root):
 
     os.replace, os.rename, os.link = map(fatal, (os.replace, os.rename, os.link))
     os.fsync = lambda descriptor: None  # a kill does not lose what the system has been given
-    sweep_serially(LARGE, root)
+    sweep_serially(spec, root)
     os._exit(0)
 
 
 def read(root):
-    names = [*FIELDS, *set(FIELDS.values()), "rho_l2"]
+    names = [*FIELDS, *set(FIELDS.values()), "rho_l2", "pde_error"]
     return xarray.open_zarr(root, chunks=None)[names].reset_coords(drop=True).load()
 
 
@@ -91,5 +93,29 @@ def main(scratch, mode):
             assert not list(root.rglob("*.partial"))
 
 
+def tightening(scratch):
+    """Wherever a recomputation is killed, the looser study finds values with their own error."""
+    loose, tight = (
+        load(sweep.Study(**STUDY | {"pde": {"a": {"tolerance": tolerance}}}))
+        for tolerance in (1e-3, 1e-7)
+    )
+    base, root = scratch / "base", scratch / "store"
+    sweep_serially(loose, base)
+    sweep_serially(tight, scratch / "whole")
+    pairs = [read(path)[["u_pde", "pde_error"]] for path in (base, scratch / "whole")]
+    assert not pairs[0].u_pde.equals(pairs[1].u_pde)
+    for step in itertools.count():
+        shutil.rmtree(root, ignore_errors=True)
+        shutil.copytree(base, root)
+        if not killed_at(step, root, tight):
+            print(step)
+            return
+        sweep_serially(loose, root)
+        found = read(root)
+        assert (found.pde_status == 1).all()
+        assert any(found[["u_pde", "pde_error"]].equals(pair) for pair in pairs), step
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2])
+    scratch, mode = Path(sys.argv[1]), sys.argv[2]
+    tightening(scratch) if mode == "tightening" else main(scratch, mode)

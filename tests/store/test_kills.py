@@ -8,12 +8,16 @@ import xarray
 from support import BIN, assert_same_results, sweep_command
 
 
-@pytest.mark.parametrize("mode", ["creation", "extension"])
-def test_a_kill_at_any_file_operation_loses_nothing_and_marks_nothing_wrongly(mode, tmp_path):
+@pytest.mark.parametrize(
+    ("mode", "least"), [("creation", 80), ("extension", 80), ("tightening", 15)]
+)
+def test_a_kill_at_any_file_operation_loses_nothing_and_marks_nothing_wrongly(
+    mode, least, tmp_path
+):
     program = (sys.executable, Path(__file__).with_name("killed_writer.py"))
     done = sweep_command(tmp_path, mode, cwd=tmp_path, program=program)
     assert done.returncode == 0, done.stderr
-    assert int(done.stdout) > 80
+    assert int(done.stdout) > least
 
 
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path):
