@@ -40,6 +40,16 @@ class Cluster:
         """Called every few seconds while a run goes on."""
 
 
+class _LocalCluster(Cluster):
+    def awaited(self) -> str:
+        return "one is being started on this machine"
+
+    def tend(self) -> None:
+        # Dask drops for good a worker that is absent 15 s after any of its deaths.
+        if len(self.client.cluster.workers) < self.capacity:
+            self.client.cluster.scale(self.capacity)
+
+
 def wrong_version(worker: str, found: str) -> InputError:
     return InputError(
         f"{worker} runs {found} of nls-sweep, but this is version {fingerprint()}; "
@@ -138,4 +148,4 @@ def local_cluster(workers: int | None) -> Iterator[Cluster]:
             cluster.scale(count)
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         announce_dashboard(client)
-        yield Cluster(client, count)
+        yield _LocalCluster(client, count)

@@ -75,6 +75,17 @@ def test_a_driver_killed_again_and_again_ends_with_the_same_bits(undisturbed, tm
     assert "Traceback" not in log.read_text()
 
 
+def test_a_local_worker_that_dask_gives_up_on_is_replaced(undisturbed, tmp_path):
+    (study, expected), store = undisturbed, tmp_path / "s.zarr"
+    command = [*FINELY_CUT, "run", study, "--out", store, "--workers", 1]
+    impatient = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "10ms"}
+    with started(command, tmp_path / "log", env=impatient) as driver:
+        wait_for_progress(store)
+        workers_of(driver)[0].kill()
+        assert driver.wait(200) == 0
+    assert_same_results(store, expected)
+
+
 def tasks_to_finish(spec, root, stop_after=None):
     """Run the tasks here, one by one, and stop dead after so many."""
     count = 0
