@@ -23,6 +23,7 @@ from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import MAX_PDE_LIMBS, ToTolerance
 
 _RUNG = 10.0  # the least ratio between successive aims
+_RUNG_COST = 1.8  # the usual ratio between the work of successive solves
 _MAX_STALLS = 3
 _OUTPUT_ROUNDING = 4e-15  # of interpolating in double precision, relative to max |u|
 _FLOOR = 1e-13  # relative to the height: no tolerance below it is pursued
@@ -42,6 +43,7 @@ class ControlledState:
     stalls: int = 0
     stretch: float = 1.0
     work: int = 0
+    last_work: int = 0  # of the last solve
     difference: float = math.inf  # the worst between the last two solves
     frames: list[Frame] = field(default_factory=list)  # the best so far
     previous: list[Frame] = field(default_factory=list)  # from the last solve
@@ -90,7 +92,8 @@ class ControlledRun:
 
     def fraction_done(self, state: ControlledState) -> float:
         work = state.work + (state.solve.work if state.solve else 0)
-        return min(work / self._expected_work, 0.95)
+        expected = state.work + _RUNG_COST * state.last_work or self._expected_work
+        return min(work / expected, 0.95)
 
     def advance(self, state: ControlledState) -> None:
         limit = max(_LEAST_WORK_LIMIT / state.limbs**2, _WORK_LIMIT_FACTOR * self._expected_work)
@@ -159,6 +162,7 @@ class ControlledRun:
         state.step_limits = [0.75 ** (6 / min(solve.plan.order, 6)) * dt for dt in longest]
         state.difference, state.previous, state.solve = difference, solve.frames, None
         state.rung, state.work = state.rung + 1, state.work + solve.work
+        state.last_work = solve.work
 
     def _finish(self, state: ControlledState, reason: str) -> None:
         state.frames = [

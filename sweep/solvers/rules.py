@@ -117,7 +117,7 @@ def make_plan(
 
 def _expected_wavenumber(data: InitialData, plan: Plan, t: float) -> float:
     broken = min(1.0, max(0.0, 10 * data.height * t / data.width - 4))
-    unbroken = plan.broken_wavenumber / 2 if data.rippled else 1.5 * plan.least_wavenumber
+    unbroken = plan.broken_wavenumber / 4 if data.rippled else 1.5 * plan.least_wavenumber
     return max(unbroken, broken * plan.broken_wavenumber)
 
 

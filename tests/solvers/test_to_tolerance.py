@@ -1,9 +1,18 @@
+import collections
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from support import reference_grid, solve
 
 import sweep
+from sweep.scattering.profile import Profile, bell_shape
+from sweep.scattering.solitons import Ensemble
 from sweep.solvers import controlled, rules
+from sweep.solvers.adaptive import AdaptiveSolve
+from sweep.solvers.controlled import ControlledRun
+from sweep.solvers.initial import InitialData
+from sweep.solvers.settings import Start, ToTolerance
 
 X = {"start": -1, "stop": 1, "step": "1/512"}
 
@@ -46,6 +55,28 @@ def test_the_two_engines_close_the_loop_from_the_ensemble():
     )
     assert frames[0].limbs > 1
     assert_met(frames, sweep.ensemble("gaussian", 24, x, [0.5]), 1e-6)
+
+
+def test_the_first_solve_allows_for_the_ripples_of_a_large_ensemble():
+    data = InitialData(Ensemble(Profile(bell_shape("gaussian")), 56), Start("ensemble"))
+    x, times = np.linspace(0, 1, 257), [Fraction(1, 2)]
+    solver = AdaptiveSolve(data, times, x)
+    progress = solver.start(ControlledRun(data, ToTolerance(1e-5), times, x).first_plan())
+    while not solver.finished(progress):
+        solver.advance(progress)
+    assert np.abs(progress.frames[0].u - sweep.ensemble("gaussian", 56, x, 0.5)).max() < 1e-5
+
+
+def test_progress_moves_through_every_solve(monkeypatch):
+    monkeypatch.setattr(rules, "limbs_for", lambda *_: 1)
+    data = InitialData(Ensemble(Profile(bell_shape("sech")), 30), Start())
+    run = ControlledRun(data, ToTolerance(1e-9), [Fraction(1, 2)], np.zeros(1))
+    state, seen = run.start(), collections.defaultdict(list)
+    while not run.finished(state):
+        seen[state.rung].append(run.fraction_done(state))
+        run.advance(state)
+    assert len(seen) > 2
+    assert all(fractions[0] < min(0.8, fractions[-1]) for fractions in seen.values())
 
 
 def test_solitons_that_collide_and_leave_the_window_are_followed():
