@@ -78,11 +78,13 @@ def rotation(k):
 def dressing(k, N=200):
     """Its inner loop, which is nearly all of it at this N."""
     add, carry, product, times = costs(k)
-    u, v1, v2 = Array.zeros(LANES, k), Array.zeros(N * LANES, k), Array.zeros(N * LANES, k)
+    u, v1, v2, removed = (Array.zeros(n * LANES, k, table=True) for n in (1, N, N, N))
     v1.data[:, 0, 0] = 1
     tables = [Array.zeros(n, k, parts=1, wide=False, table=True) for n in (N, N * N)]
     each = 2 * times + 3 * product + 9 * carry + 6 * add
-    return functools.partial(dress, u, v1, v2, *tables, 0, N), LANES * N * (N - 1) / 2 * each
+    return functools.partial(dress, u, v1, v2, removed, *tables, 0, N, 0, 1), LANES * N * (
+        N - 1
+    ) / 2 * each
 
 
 def lattice(_, steps=50):

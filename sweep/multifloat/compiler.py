@@ -122,16 +122,20 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def _numba_type(value: Any) -> Any:
+    """`numba.typeof`, with short cuts, since it is slow."""
+    if isinstance(value, int | float):
+        return numba.int64 if isinstance(value, int) else numba.float64
+    return getattr(value, "_numba_type_", None) or numba.typeof(value)
+
+
 def bound(kernel: Any, *arguments: Any, integers: int = 0) -> Call:
     """A kernel with its first arguments given, and that many integers to come.
 
     Numba then picks the compiled form once and not at each call, where it costs as much as a
     short kernel does.
     """
-    kinds = tuple(
-        getattr(value, "_numba_type_", None) or kernel.typeof_pyval(value)
-        for value in (*arguments, *[0] * integers)
-    )
+    kinds = (*map(_numba_type, arguments), *[numba.int64] * integers)
     compiled = kernel.overloads.get(kinds)
     return functools.partial(
         compiled.entry_point if compiled else kernel.compile(kinds), *arguments

@@ -76,10 +76,14 @@ def dress(
     strength: Values,
     coupling: Values,
     first: int,
+    end: int,
     start: int,
     stop: int,
 ) -> None:
-    """The steps n from `first` on, one for each strength; the couplings come in the order used."""
+    """The steps n from `first` on, one for each strength, on the v_k with k < end.
+
+    The couplings come in the order used. Each v_n is replaced by the first row of 1 - 2 w wᴴ.
+    """
     N = len(removed)
     for i in range(start, stop):
         here, pair = (i - start) * N, 0
@@ -91,12 +95,15 @@ def dress(
             size = carry(abs2(a))
             z = carry(b * conj(a) * reciprocal(size))
             weight = carry(size * reciprocal(size + abs2(b)))
-            u[i] = carry(u[i] + strength[n - first] * weight * where(exchange, z, conj(z)))
-            for k in range(n + 1, N):
+            corner = carry(weight * where(exchange, z, conj(z)))
+            u[i] = u[i] + strength[n - first] * corner
+            v1[here + n] = where(exchange, weight + weight - 1.0, 1.0 - weight - weight)
+            v2[here + n] = -corner - corner
+            for k in range(n + 1, end):
                 p, q = _exchanged(exchange, v1[here + k], v2[here + k])
                 removed[k] = coupling[pair] * weight * (p + conj(z) * q)
                 pair += 1
-            for k in range(n + 1, N):
+            for k in range(n + 1, end):
                 p, q = _exchanged(exchange, removed[k], removed[k] * z)
                 v1[here + k], v2[here + k] = v1[here + k] - p, v2[here + k] - q
 

@@ -27,7 +27,7 @@ from sweep.scattering.precision import error_bound, stages_for
 from sweep.scattering.solitons import Solitons
 
 _CHECK_EVERY = 128
-_DROPPING_WORK = 2**21  # points × N², below which compiling more precisions would not pay
+_MUCH_WORK = 2**21  # points × N², below which compiling more kernels would not pay
 _DOUBLE_ROUNDING = 2.0**-52
 _UNDERFLOW = 750  # exp(-750) is zero in double precision
 
@@ -53,8 +53,8 @@ def support(solitons: Solitons, t: float, depth: float) -> tuple[float, float]:
 
 def _prepared(dressing: Dressing, points: int, log2_aim: float) -> tuple[Dressing, list[Stage]]:
     """The stages, and the dressing with data precise enough for them."""
-    dropping = points * dressing.solitons.source.N**2 >= _DROPPING_WORK
-    stages = stages_for(dressing, log2_aim, dropping=dropping)
+    much_work = points * dressing.solitons.source.N**2 >= _MUCH_WORK
+    stages = stages_for(dressing, log2_aim, much_work=much_work)
     if (
         solitons := dressing.solitons.refined(precision(stages[0].limbs) + 16)
     ) != dressing.solitons:

@@ -45,11 +45,11 @@ def _lost_bits(dressing: Dressing) -> NDArray[np.float64]:
     return np.maximum(remaining + errors, math.log2(4 * len(remaining) * dressing.solitons.unit))
 
 
-def stages_for(dressing: Dressing, log2_aim: float, *, dropping: bool) -> list[Stage]:
-    """Stages whose errors sum to at most 2^log2_aim."""
+def stages_for(dressing: Dressing, log2_aim: float, *, much_work: bool) -> list[Stage]:
+    """Stages whose errors sum to at most 2^log2_aim. Only much work repays compiling several."""
     needed = _lost_bits(dressing) - log2_aim
     N, starts = len(needed), {0: limbs_for(needed[0] + 1)}
-    if dropping and starts[0] <= MAX_LIMBS:
+    if much_work and starts[0] <= MAX_LIMBS:
         # The first stage has half of the aim, and the others share the rest.
         fewer = [k for k in _COMPILED_LIMBS if k < starts[0]]
         for limbs in reversed(fewer):
@@ -58,7 +58,7 @@ def stages_for(dressing: Dressing, log2_aim: float, *, dropping: bool) -> list[S
             if enough.any() and N - enough.argmax() >= _FEWEST_STEPS:
                 starts[int(enough.argmax())] = limbs
     return [
-        Stage(first, stop, starts[first])
+        Stage(first, stop, starts[first], in_blocks=much_work and dressing.solitons.on_axis)
         for first, stop in itertools.pairwise([*sorted(starts), N])
     ]
 

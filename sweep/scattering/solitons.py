@@ -130,6 +130,10 @@ class Solitons:
         """Whether u(-x, t) = u(x, t) is known."""
         return isinstance(self.source, Ensemble)
 
+    @functools.cached_property
+    def on_axis(self) -> bool:
+        return not any(value.real for value in self.eigenvalues)
+
     def refined(self, bits: int) -> Solitons:
         return self if bits <= self.bits else _at_precision(self.source, -(-bits // 64) * 64)
 

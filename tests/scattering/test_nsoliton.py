@@ -60,6 +60,20 @@ def test_dropping_limbs_on_many_points_gives_what_full_precision_gives_on_few():
     assert np.abs(many[::50] - few).max() <= many.attrs["error"] + few.attrs["error"] <= 1.01e-12
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_blocks_of_steps_agree_with_the_linear_system_on_lopsided_data(seed, monkeypatch):
+    """Heights over six decades and complex constants, which no ensemble has."""
+    rng = np.random.default_rng(seed)
+    poles, gammas = (
+        1j * 10 ** rng.uniform(-6 * seed / 3 - 0.5, 0, 26),
+        random_solitons(seed, 26, 3)[1],
+    )
+    monkeypatch.setattr(nsoliton, "_MUCH_WORK", 0)
+    u = sweep.nsoliton(poles, gammas, [-0.7, 2.5], 0.4, eps=0.5)
+    expected = [solve_linear_system(poles, gammas, 0.5, x, 0.4, digits=150) for x in (-0.7, 2.5)]
+    assert np.abs(u - expected).max() <= u.attrs["error"] <= 1e-12
+
+
 def test_far_tails_negative_time_unsorted_x_and_scalars():
     x = np.array([1e308, 0.4, -60, -0.4, 0.4, 1e6])
     u = sweep.ensemble("gaussian", 20, x, [0.5, -0.5])
@@ -116,9 +130,14 @@ def test_inputs_keep_their_full_precision():
 
 @pytest.mark.parametrize("N", [24, 28, 32])
 @pytest.mark.parametrize("t", [0, 0.5])
-def test_the_bound_holds_where_the_precision_is_too_low(N, t):
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_the_bound_holds_where_the_precision_is_too_low(N, t, in_blocks):
     solitons = solitons_of(Ensemble(Profile(bell_shape("gaussian")), N))
-    x, dressing, stages = np.linspace(0, 2, 200), Dressing(solitons, t, 2.0), [Stage(0, N, 2)]
+    x, dressing, stages = (
+        np.linspace(0, 2, 200),
+        Dressing(solitons, t, 2.0),
+        [Stage(0, N, 2, in_blocks)],
+    )
     u = round_to_doubles(dressing.in_limbs(limbs_of_doubles(x / 2, 2), stages)) * solitons.unit
     error = np.abs(u - sweep.ensemble("gaussian", N, x, t)).max()
     assert 1e-13 < error < precision.error_bound(dressing, stages)
