@@ -5,7 +5,6 @@ A kernel's operations are counted from its formula, an FMA as two.
 """
 
 import functools
-import math
 from fractions import Fraction
 
 import numba
@@ -17,7 +16,8 @@ from sweep.multifloat.fft import transform
 from sweep.multifloat.lanes import primitive
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.llvm import Number
-from sweep.scattering.dressing import dress
+from sweep.scattering.blocks import apply_block
+from sweep.scattering.dressing import dress, starting_vectors
 from sweep.solvers.lattice import Lattice
 from sweep.solvers.mesh import Mesh
 from sweep.solvers.split_step import _rotate
@@ -53,38 +53,73 @@ def peak_flops():
     return rounds * CHAINS * LANES * max(2 / alone, 3 / mixed)
 
 
+def real_product(partials):
+    """From the partial products that fall on each limb; all but the last keep a remainder."""
+    return 6 * sum(partials[:-1]) + 2 * partials[-1] + len(partials) - 1 if partials[1:] else 1
+
+
 def costs(k):
-    """Operations in a real sum, carry and product, and in a complex product."""
-    product = 3 * k * (k - 1) + 2 * k + (k - 1) if k > 1 else 1
-    return k, 4 * (k - 1), product, 4 * product - 2 * (k - 1) + 2 * (k == 1)
+    """Operations in a real sum, carry, product and square, and in a complex product."""
+    product = real_product([level + 1 for level in range(k)])
+    square = real_product([level // 2 + 1 for level in range(k)])
+    return k, 4 * (k - 1), product, square, 4 * product - 2 * (k - 1) + 2 * (k == 1)
+
+
+def table(size, k):
+    return Array.zeros(size, k, parts=1, wide=False, table=True)
+
+
+def vectors(k, *sizes):
+    return [Array.zeros(size * LANES, k, table=True) for size in sizes]
 
 
 def fft(k):
-    add, carry, _, times = costs(k)
+    """At this size, four passes of radix 4, two of radix 8 and the twiddles across the lanes."""
+    add, carry, product, _, times = costs(k)
     u, plan = Array.zeros(SIZE, k), transform(SIZE, k)
-    # Seven radix-4 passes' worth; a quarter of a pass's twiddles and all in the last are skipped.
-    each = math.log2(SIZE) / 2 * (4 * add + 2 * carry) + 5.6 * 0.75 * times + 0.25 * times
-    return lambda: (plan.forward(u), plan.inverse(u)), 2 * SIZE * each
+    four, eight = 4 * add + 2 * carry + 0.72 * times, 6.5 * add + 2.5 * carry + 0.5 * product
+    forward, inverse = plan.calls(u)
+    return lambda: (forward(), inverse()), 2 * SIZE * (4 * four + 2 * eight + times + 2 * carry)
 
 
 def rotation(k):
     """At zero angle, where the series has its fewest terms, two each for cosine and sine."""
-    add, carry, product, times = costs(k)
-    u, rate = Array.zeros(SIZE, k), Array.zeros(1, k, parts=1, wide=False, table=True)
-    each = 7 * product + times + 14 * carry + 5 * add
-    return functools.partial(_rotate, u, u, rate, 1.0, 1.0), SIZE * each
+    add, carry, product, square, times = costs(k)
+    u = Array.zeros(SIZE, k)
+    each = 4 * product + 3 * square + times + 14 * carry + 5 * add
+    return functools.partial(_rotate, u, u, table(1, k), 1.0, 1.0), SIZE * each
+
+
+def exponentials(k, N=1000, doublings=13):
+    """At zero exponent, so mostly their doublings."""
+    add, carry, product, square, _ = costs(k)
+    decay, x = (Array.zeros(n * LANES, k, parts=1, table=True) for n in (N, 1))
+    phase = Array.zeros(N, k, wide=False, table=True)
+    arguments = (*vectors(k, N, N), decay, x, table(N, k), table(N, k), phase, doublings, 0, 1)
+    each = 6 * product + (doublings + 1) * square + (doublings + 7) * carry + 4 * add
+    return functools.partial(starting_vectors, *arguments), LANES * N * each
 
 
 def dressing(k, N=200):
     """Its inner loop, which is nearly all of it at this N."""
-    add, carry, product, times = costs(k)
-    u, v1, v2, removed = (Array.zeros(n * LANES, k, table=True) for n in (1, N, N, N))
-    v1.data[:, 0, 0] = 1
-    tables = [Array.zeros(n, k, parts=1, wide=False, table=True) for n in (N, N * N)]
+    add, carry, product, _, times = costs(k)
+    u, v1, v2, removed = vectors(k, 1, N, N, N)
+
+    def call():
+        v1.data[:], v2.data[:] = 0, 0
+        v1.data[:, 0, 0] = 1
+        dress(u, v1, v2, removed, strength, coupling, 0, N, 0, 1)
+
+    strength, coupling = table(N, k), table(N * N, k)
     each = 2 * times + 3 * product + 9 * carry + 6 * add
-    return functools.partial(dress, u, v1, v2, removed, *tables, 0, N, 0, 1), LANES * N * (
-        N - 1
-    ) / 2 * each
+    return call, LANES * N * (N - 1) / 2 * each
+
+
+def blocks(k, N=1000, m=8):
+    add, carry, product, _, times = costs(k)
+    arguments = (*vectors(k, N, N, 2 * m + 2, 4), table(m * m, k), table(N * m + N, k), 0, N, 0, 1)
+    each = 4 * m * (product + add) + 4 * times + 20 * carry + 12 * add
+    return functools.partial(apply_block, *arguments), LANES * (N - m) * each
 
 
 def lattice(_, steps=50):
@@ -100,12 +135,16 @@ def main():
     for kernel, limbs in (
         (fft, (1, 2, 4)),
         (rotation, (1, 2, 4)),
+        (exponentials, (2, 4, 8)),
         (dressing, (2, 4, 8)),
+        (blocks, (2, 4, 8)),
         (lattice, (1,)),
     ):
         for k in limbs:
             call, flops = kernel(k)
-            print(f"{kernel.__name__}, {k} limbs: {flops / best_times(call)[0] / peak:.0%}")
+            print(
+                f"{kernel.__name__}, {k} limbs: {flops / best_times(call, rounds=50)[0] / peak:.0%}"
+            )
 
 
 if __name__ == "__main__":

@@ -79,29 +79,40 @@ def tuned_etd35(target):
         return error(etd35(*settings)) <= target
 
     tight = target / 10
-    half_width = cheapest(range(9, 17), lambda h: meets(h, 512 * h, tight))
-    counts = sorted({scipy.fft.next_fast_len(n * half_width) for n in range(320, 513, 32)})
-    points = cheapest([*counts, 512 * half_width], lambda n: meets(half_width, n, tight))
+    half_width = cheapest(range(9, 17), lambda h: meets(h, 768 * h, tight))
+    counts = sorted({scipy.fft.next_fast_len(n * half_width) for n in range(320, 769, 32)})
+    points = cheapest(counts, lambda n: meets(half_width, n, tight))
     loose = tight * 2.0 ** np.arange(5, -0.1, -0.5)
     return half_width, points, cheapest(loose, lambda e: meets(half_width, points, e))
 
 
+def race(target, contestants):
+    """Against ETD35 tuned for the target; return its settings."""
+    half_width, points, _ = settings = tuned_etd35(target)
+    rival = functools.partial(etd35, *settings)
+    theirs, *times = best_times(rival, *contestants.values())
+    print(
+        f"ETD35 on [-{half_width}, {half_width}] with {points} points: "
+        f"error {error(rival()):.1e}, {theirs:.2f} s"
+    )
+    for (name, ours), mine in zip(contestants.items(), times, strict=True):
+        print(f"  {name}: error {error(ours()):.1e}, {mine:.3f} s, {theirs / mine:.1f}x faster")
+    return settings
+
+
 def main():
     heading("Split-step against ETD35")
-    half_width, points, epsilon = tuned_etd35(TARGET)
-    rival = functools.partial(etd35, half_width, points, epsilon)
-    print(f"ETD35: [-{half_width}, {half_width}], {points} points, error {error(rival()):.1e}")
     tolerances = 10.0 ** np.arange(-2, -8.1, -0.5)
     plans = [with_estimate(tolerance)[1] for tolerance in tolerances]
     equal = cheapest(plans, lambda plan: error(alone(plan)) <= TARGET)
-    contestants = {
-        "the solve at equal accuracy": functools.partial(alone, equal),
-        "the solve for tolerance = 1e-6": functools.partial(alone, with_estimate(TARGET)[1]),
+    delivered = functools.partial(alone, with_estimate(TARGET)[1])
+    asked = {
+        "the solve for tolerance = 1e-6": delivered,
         "that with its error estimate": lambda: with_estimate(TARGET)[0],
     }
-    theirs, *times = best_times(rival, *contestants.values(), rounds=3)
-    for (name, ours), mine in zip(contestants.items(), times, strict=True):
-        print(f"{name}: error {error(ours()):.1e}, {mine:.3f} s, {theirs / mine:.1f}x faster")
+    first = {"the cheapest solve within 1e-6": functools.partial(alone, equal)}
+    half_width, points, epsilon = race(TARGET, first | asked)
+    race(error(delivered()), asked)
 
     curves = {
         "split-step": [functools.partial(alone, plan) for plan in plans[::2]],
@@ -114,7 +125,7 @@ def main():
     figure, (axes,) = style.panels(1, columns=1, height=3.6)
     for index, (name, calls) in enumerate(curves.items()):
         errors = [error(call()) for call in calls]
-        axes.loglog(errors, best_times(*calls, rounds=1), label=name, **style.series(index))
+        axes.loglog(errors, best_times(*calls, rounds=3), label=name, **style.series(index))
     axes.set(xlabel=r"$\max |u - u_\mathrm{IST}|$", ylabel="seconds on one core")
     axes.grid(alpha=0.2)
     axes.legend(frameon=False)

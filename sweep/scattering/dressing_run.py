@@ -16,7 +16,7 @@ from sweep.scattering.blocks import MAX_STEPS, apply_block, block_tables
 from sweep.scattering.dressing import dress, drop_limbs, starting_vectors
 from sweep.scattering.solitons import Solitons
 
-_BATCH_BYTES = 2**19  # of the vectors v_k, to stay in the second-level cache
+_BATCH_BYTES = 2**18  # of the vectors v_k, to stay in the second-level cache
 _FEWEST_FOR_A_BLOCK = 10
 
 
