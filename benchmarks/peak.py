@@ -78,7 +78,7 @@ def fft(k):
     add, carry, product, _, times = costs(k)
     u, plan = Array.zeros(SIZE, k), transform(SIZE, k)
     four, eight = 4 * add + 2 * carry + 0.72 * times, 6.5 * add + 2.5 * carry + 0.5 * product
-    forward, inverse = plan.calls(u)
+    forward, inverse = plan.calls(u, u)
     return lambda: (forward(), inverse()), 2 * SIZE * (4 * four + 2 * eight + times + 2 * carry)
 
 

@@ -37,8 +37,8 @@ class Transform(Protocol):
 
     def inverse(self, u: Array) -> None: ...
 
-    def calls(self, u: Array) -> tuple[Call, Call]:
-        """`forward` and `inverse` of one array, to be repeated."""
+    def calls(self, u: Array, v: Array) -> tuple[Call, Call]:
+        """`forward` of u and `inverse` of v, to be repeated."""
 
 
 @functools.lru_cache(maxsize=4)
@@ -120,9 +120,9 @@ class _MixedRadix:
     def inverse(self, u: Array) -> None:
         inverse_passes(u, *self._arguments)
 
-    def calls(self, u: Array) -> tuple[Call, Call]:
-        arguments = (u, *self._arguments)
-        return bound(forward_passes, *arguments), bound(inverse_passes, *arguments)
+    def calls(self, u: Array, v: Array) -> tuple[Call, Call]:
+        tables = self._arguments
+        return bound(forward_passes, u, *tables), bound(inverse_passes, v, *tables)
 
 
 class _Bluestein:
@@ -163,5 +163,5 @@ class _Bluestein:
         u.data[:, 1] *= -1
         rescale(u, headroom)
 
-    def calls(self, u: Array) -> tuple[Call, Call]:
-        return functools.partial(self.forward, u), functools.partial(self.inverse, u)
+    def calls(self, u: Array, v: Array) -> tuple[Call, Call]:
+        return functools.partial(self.forward, u), functools.partial(self.inverse, v)

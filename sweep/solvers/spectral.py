@@ -75,13 +75,9 @@ class Spectral:
             self._undo_table = constants([self._undo], limbs, parts=1)
         self.source = Array.zeros(mesh.size, limbs)
         self.result = Array.zeros(mesh.size, limbs) if mesh.even else self.source
-        self._forward = self._fft.calls(self.source)[0]
-        self._inverse = self._fft.calls(self.result)[1]
         self._places = np.empty_like(self._modes)
         self._places[self._modes] = np.arange(mesh.size)
-        self._folded = (
-            self._modes if mesh.even else np.minimum(self._modes, mesh.size - self._modes)
-        )
+        self._folded = np.minimum(self._modes, mesh.resolution - self._modes)  # |m|
         self._top = np.flatnonzero(self._folded >= mesh.resolution * 15 // 32)
         if mesh.even:
             partner = self._places[-self._modes].reshape(-1, LANES)
@@ -99,6 +95,10 @@ class Spectral:
         self._conjugate_phi = Array.from_limbs(conjugate, table=True)
 
     @functools.cached_property
+    def _transforms(self) -> tuple[Call, Call]:
+        return self._fft.calls(self.source, self.result)
+
+    @functools.cached_property
     def _phases(self) -> Phases:
         return Phases(self._folded**2, self.limbs)
 
@@ -113,7 +113,8 @@ class Spectral:
             product = bound(_mix_pairs, self.result, self.source, *tables, *self._pairing)
         else:
             product = bound(multiply, self.result, self.source, factors)
-        return [self._forward, product, self._inverse]
+        forward, inverse = self._transforms
+        return [forward, product, inverse]
 
     def _transformed(self, u: Array) -> Array:
         rescale(u, 1 / self.headroom)
@@ -152,7 +153,7 @@ class Spectral:
             other[0] = 0  # mode 0 has no partner
             tables = self._phi, Array.from_limbs(other, table=True)
             _mix_pairs(self.result, self.source, *tables, *self._pairing)
-        self._inverse()
+        self._fft.inverse(self.result)
         return self.result.to_limbs()
 
     def tail(self, values: Doubles) -> float:
