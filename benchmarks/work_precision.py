@@ -112,15 +112,13 @@ def main():
     }
     first = {"the cheapest solve within 1e-6": functools.partial(alone, equal)}
     half_width, points, epsilon = race(TARGET, first | asked)
-    race(error(delivered()), asked)
+    finest = race(error(delivered()), asked)
+    coarser = [(half_width - n, points * (8 - n) // 8, epsilon * 10.0**n) for n in (3, 2, 1, 0)]
 
     curves = {
         "split-step": [functools.partial(alone, plan) for plan in plans[::2]],
         "split-step with its estimate": [lambda t=t: with_estimate(t)[0] for t in tolerances[::2]],
-        "ETD35": [
-            functools.partial(etd35, half_width + n, points * (8 + n) // 8, epsilon * 10.0**-n)
-            for n in (-3, -2, -1, 0, 1)
-        ],
+        "ETD35": [functools.partial(etd35, *settings) for settings in (*coarser, finest)],
     }
     figure, (axes,) = style.panels(1, columns=1, height=3.6)
     for index, (name, calls) in enumerate(curves.items()):
