@@ -67,7 +67,7 @@ class ControlledRun:
 
     def start(self) -> ControlledState:
         data, duration = self._data, float(self._times[-1])
-        aim = min(self._target / 2, 1e-3 * data.height)
+        aim = rules.first_aim(data, duration, self._target)
         limbs = self._settings.limbs or rules.limbs_for(data, duration, aim)
         order = self._settings.order or rules.order_for(data, duration, aim)
         return ControlledState(aim, order, limbs, step_limits=[math.inf] * len(self._times))

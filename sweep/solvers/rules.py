@@ -57,6 +57,12 @@ def limbs_for(data: InitialData, duration: float, tolerance: float) -> int:
     return next(fits, MAX_PDE_LIMBS)
 
 
+def first_aim(data: InitialData, duration: float, tolerance: float) -> float:
+    """A first solve that misses the tolerance costs a third, so aim lower where misses grow."""
+    caution = 10 ** (max(0.0, amplification(data, duration) - 30) / 28)
+    return min(tolerance / 2 / caution, 1e-3 * data.height)
+
+
 def _local_aim(data: InitialData, duration: float, aim: float) -> float:
     """Errors of the step are smooth, and are amplified far less than rounding is."""
     long_broken = min(max(1.0, data.height * duration / data.width / 0.6) ** 4, 30)
