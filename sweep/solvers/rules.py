@@ -15,6 +15,7 @@ from sweep.solvers.settings import MAX_PDE_LIMBS
 from sweep.solvers.splittings import SPLITTINGS
 
 _PLAIN_DOUBLE_FLOOR = 1e-9  # the bias of rounded twiddles adds up to about this over a long run
+_MOST_DIGITS = 250  # more than any run can carry, and few enough that no aim underflows
 _COURANT = {2: 3.0, 4: 6.0, 6: 5.5, 8: 9.0}
 
 
@@ -42,7 +43,7 @@ class Plan:
 
 def amplification(data: InitialData, t: float) -> float:
     """Digits lost to the modulational instability by time t; integrability caps them."""
-    return min(0.5 * data.height**2 * t / float(data.eps()), 0.6 * data.source.N + 2)
+    return min(0.5 * data.height**2 * t / float(data.eps()), 0.6 * data.source.N + 2, _MOST_DIGITS)
 
 
 def rounding_noise(limbs: int) -> float:
@@ -138,9 +139,6 @@ def expected_work(data: InitialData, plan: Plan, duration: float) -> float:
     work = 0.0
     for t in (duration * moment / 20 for moment in range(1, 21)):
         dt = plan.longest_step(_expected_wavenumber(data, plan, t), data.height)
-        work += (
-            (duration / min(dt, plan.step_limits[-1]) + plan.frames)
-            / 20
-            * expected_points(data, plan, t)
-        )
+        steps = duration / min(dt, plan.step_limits[-1]) + plan.frames
+        work += steps / 20 * expected_points(data, plan, t)
     return 2.8 * work * SPLITTINGS[plan.order].stages

@@ -13,6 +13,7 @@ from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start, ToTolerance
+from sweep.study import cost
 
 X = {"start": -1, "stop": 1, "step": "1/512"}
 
@@ -65,6 +66,11 @@ def test_the_first_solve_allows_for_the_ripples_of_a_large_ensemble():
     while not solver.finished(progress):
         solver.advance(progress)
     assert np.abs(progress.frames[0].u - sweep.ensemble("gaussian", 56, x, 0.5)).max() < 1e-5
+
+
+def test_a_hopeless_run_from_the_ensemble_is_priced_as_such():
+    data = InitialData(Ensemble(Profile(bell_shape("gaussian")), 2000), Start("ensemble"))
+    assert 1e10 < cost.pde_cost(data, ToTolerance(1e-5), 1.0, 1, 1).seconds < np.inf
 
 
 def test_progress_moves_through_every_solve(monkeypatch):
