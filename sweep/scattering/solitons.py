@@ -189,10 +189,10 @@ class Solitons:
     @functools.cached_property
     def log2_remaining_sensitivity(self) -> dict[int, NDArray[np.float64]]:
         """For each direction along `order` and each n, that of the solitons from the n-th on."""
-        result = {}
+        result, unordered = {}, self._log2_factors()
         for direction in (1, -1):
             last_first = self.order[::-direction]
-            factors = self._log2_factors()[np.ix_(last_first, last_first)]
+            factors = unordered[np.ix_(last_first, last_first)]
             sums = np.where(np.tri(len(factors), dtype=bool).T, factors.cumsum(axis=1), -np.inf)
             result[direction] = np.logaddexp2.reduce(sums, axis=0)[::-1]
         return result

@@ -107,7 +107,6 @@ def make_plan(
     least = max(window[1] - low, high - window[0], (high - low) / 2)
     length = Fraction(least * stretch)
     local = _local_aim(data, duration, aim)
-    broken = (-8.5 * math.log10(local) * height + 3 * data.speed) / eps
     longest = _ripple_aim(data, duration, aim) ** (1 / order) * eps / height**2
     return Plan(
         start=-length / 2 + (0 if data.even else Fraction((low + high) / 2)),
@@ -115,7 +114,7 @@ def make_plan(
         least_wavenumber=(4 * height + 1.5 * data.speed) / eps,
         tail=0.3 * aim,
         courant=_COURANT[order] * local ** (1 / min(8, 1.3 * order)),
-        broken_wavenumber=broken,
+        broken_wavenumber=(-8.5 * math.log10(local) * height + 3 * data.speed) / eps,
         step_limits=tuple(min(limit, longest) for limit in step_limits),
         order=order,
         limbs=limbs,
