@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from sweep.api.limit import dispersionless
     from sweep.api.running import open as open
     from sweep.api.running import run
-    from sweep.api.solutions import ensemble, nsoliton, solve
+    from sweep.api.solitons import ensemble, nsoliton
+    from sweep.api.solutions import solve
     from sweep.api.spectra import breaking_time, true_eigenvalues, wkb_eigenvalues
     from sweep.study.study import Study
 
@@ -43,8 +44,8 @@ _HOMES = {
     "breaking_time": "api.spectra",
     "difference": "api.comparisons",
     "dispersionless": "api.limit",
-    "ensemble": "api.solutions",
-    "nsoliton": "api.solutions",
+    "ensemble": "api.solitons",
+    "nsoliton": "api.solitons",
     "open": "api.running",
     "rates": "api.comparisons",
     "run": "api.running",

@@ -1,16 +1,20 @@
 """Checking the arguments of the public functions, by the rules of a study file."""
 
+from fractions import Fraction
 from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
+import xarray
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.exact import is_sequence, items_of, rational, scalar, shown
 from sweep.initial.profile import Profile, bell_shape
+from sweep.initial.samples import Samples
+from sweep.initial.wave import Wave
 from sweep.scattering.solitons import MAX_N
 from sweep.study.toml_file import at
-from sweep.study.values import positive, whole
+from sweep.study.values import number, positive, readable, whole
 
 Real: TypeAlias = SupportsFloat | str  # any real number, a 0-d array, or text such as "1/3"
 
@@ -62,3 +66,23 @@ def _double(value: Any) -> float:
         return float(rational(value))
     except OverflowError:
         raise InputError(f"{shown(value)} is out of range") from None
+
+
+def wave_of(profile: Any, N: Any, eps: Any, amplitude: Any, phase: Any) -> Wave:
+    numbers: dict[str, Fraction] = {}
+    for name, value in (("N", N), ("eps", eps), ("amplitude", amplitude)):
+        if value is not None or name == "amplitude":
+            with at(f"{name}:"):
+                numbers[name] = positive(value)
+    if isinstance(profile, xarray.DataArray) and profile.ndim:
+        if profile.ndim > 1 or profile.dims[0] not in profile.coords:
+            raise InputError("profile: samples must have one dimension, with x as its coordinate")
+        profile = Samples.checked(profile[profile.dims[0]].values, profile.values)
+    elif is_sequence(profile):
+        raise InputError("profile: give samples as a DataArray, with x as its coordinate")
+    elif not callable(profile):
+        profile = scalar(profile)
+    if not (phase is None or callable(phase) or isinstance(phase := scalar(phase), str)):
+        with at("phase:"):
+            phase = readable(number(phase))
+    return Wave.checked(profile, phase=phase, parameters=None, **numbers)

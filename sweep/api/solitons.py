@@ -1,0 +1,103 @@
+"""Multi-solitons, evaluated in the calling process."""
+
+from collections.abc import Iterable
+from typing import Any, SupportsComplex
+
+import xarray
+from numpy.typing import ArrayLike
+
+from sweep.api.arguments import Real, profile_of, soliton_count
+from sweep.api.grids import checked_grid, evaluated, labelled, names_of
+from sweep.contexts import isolated
+from sweep.exact import rational
+from sweep.initial.wave import Wave
+from sweep.scattering.inverse.nsoliton import NSoliton
+from sweep.scattering.recipes import remembered
+from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
+from sweep.study.toml_file import at
+
+
+@isolated
+def ensemble(
+    profile: str,
+    N: Real,
+    x: ArrayLike,
+    t: ArrayLike,
+    *,
+    amplitude: Real = 1,
+    tolerance: Real = 1e-12,
+) -> xarray.DataArray:
+    """The N-soliton whose eigenvalues are the WKB eigenvalues of amplitude · profile(x).
+
+    Parameters
+    ----------
+    profile : str
+        "gaussian", "sech" or a bell-shaped formula in x.
+    N : int
+        The number of solitons, up to 2,000. It sets ε = ∫A dx / (πN).
+    x, t : number or 1-D array
+        Where the solution is wanted, in any order.
+    amplitude : number
+        A positive factor on the profile.
+    tolerance : number
+        On max |u - exact|.
+
+    Returns
+    -------
+    xarray.DataArray
+        u over (t, x), less any dimension given as a scalar. Its attributes are `error`, an
+        estimate of max |u - exact|, `eps` and `N`.
+
+    Examples
+    --------
+    >>> round(sweep.ensemble("sech", N=8, x=0, t=0).item().real, 12)
+    1.0
+    """
+    bell = profile_of(profile, amplitude)
+    u = _n_soliton(Ensemble(bell, soliton_count(N)), x, t, tolerance)
+    return u.assign_attrs(names_of(Wave(bell.shape, bell.amplitude)))
+
+
+@isolated
+def nsoliton(
+    eigenvalues: Iterable[SupportsComplex | Real],
+    constants: Iterable[SupportsComplex | Real],
+    x: ArrayLike,
+    t: ArrayLike,
+    *,
+    eps: Real = 1,
+    tolerance: Real = 1e-12,
+) -> xarray.DataArray:
+    """The N-soliton with any distinct eigenvalues in the upper half plane.
+
+    Parameters
+    ----------
+    eigenvalues, constants : sequence of numbers
+        In any order. The constants are the γ_k of Lee, Lyng and Vankova, with J = +1. Python,
+        NumPy and mpmath numbers, and strings such as "0.1+0.5i", are taken exactly.
+    x, t : number or 1-D array
+        Where the solution is wanted, in any order.
+    eps : number
+        The ε of the equation.
+    tolerance : number
+        On max |u - exact|.
+
+    Returns
+    -------
+    xarray.DataArray
+        As for `ensemble`.
+
+    Examples
+    --------
+    >>> round(abs(sweep.nsoliton(["0.5i"], [1], x=0, t=3).item()), 12)
+    1.0
+    """
+    with at("eps:"):
+        exact_eps = rational(eps)
+    return _n_soliton(GivenSolitons.checked(eigenvalues, constants, exact_eps), x, t, tolerance)
+
+
+def _n_soliton(source: Source, x: Any, t: Any, tolerance: Any) -> xarray.DataArray:
+    x, t, tolerance = checked_grid(x, t, tolerance)
+    result = evaluated(source, lambda data: NSoliton(data, tolerance), x, t, tolerance)
+    return labelled(result, x, t, eps=float(remembered(source).eps), N=source.N)
