@@ -86,6 +86,16 @@ def shape_template(value: Any, names: Collection[str]) -> Formula:
     return template(value, names) if shape.parameters else shape
 
 
+def phase_template(value: object, names: Collection[str]) -> Formula | None:
+    """The same for a phase; None if it is zero."""
+    phase = template(value, names)
+    if not phase.is_plainly_real:
+        raise InputError(
+            f"{shown(phase.text)} is not real; the data are profile · exp(i phase / eps)"
+        )
+    return None if phase.is_plainly_zero and not phase.parameters else phase
+
+
 def bound(open_formula: Formula, values: dict[str, Fraction]) -> Formula:
     if not open_formula.parameters:
         return open_formula

@@ -5,28 +5,32 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sweep.errors import SweepError
-from sweep.exact import fraction_text, rational, same_but_for_rounding, snapped
+from sweep.errors import InputError, SweepError
+from sweep.exact import fraction_text, plain_text, rational, same_but_for_rounding, snapped
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
 from sweep.initial.wave import Wave
 from sweep.limit.breaking import first_breaking_time
 from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
-from sweep.study.parameters import bound
+from sweep.study.parameters import bound, phase_template, shape_template
 from sweep.study.values import readable
 
 Case = dict[str, Any]  # its label on each axis
 Identity = dict[str, str]
 
 _AN_AXIS, _PARAMETER = "an axis", "parameter "
+_NAME = re.compile(r"\b[a-z]\w*+(?!\()", re.ASCII)  # in a formula, and not that of a function
 _TYPED_DIGITS = 15  # any decimal this short is the shortest form of its double
 _SIMPLE_DENOMINATOR = 10**6
 
@@ -62,23 +66,82 @@ def in_order(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: (ranks.get(name, 0), name.lower())))
 
 
-def _key(name: str) -> str:
-    return name if name in ("amplitude", "eps") else _PARAMETER + name
+class ProblemIdentity(dict[str, str]):
+    """Everything that makes a problem this one and no other. The labels of an axis may change.
+
+    A store keeps it as the JSON of one table of text, in its attribute `problem`.
+    """
+
+    def __init__(
+        self, data: Mapping[str, str], fixed: Mapping[str, Fraction], axes: Iterable[str]
+    ) -> None:
+        self.data = dict(data)  # canonical: the profile and phase, or the scattering data and eps
+        self.fixed = dict(fixed)  # the amplitude and the parameters that are not axes
+        self.axes = in_order(axes)  # those of a case, which end in N or eps
+        super().__init__(self._table())
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return ProblemIdentity, (self.data, self.fixed, self.axes)
+
+    @classmethod
+    def from_json(cls, text: str) -> ProblemIdentity:
+        """Raises ValueError if the text is not that of an identity."""
+        table = json.loads(text)
+        if not isinstance(table, dict):
+            raise ValueError("an identity is a table")
+        data, fixed, axes = {}, {}, []
+        for key, value in table.items():
+            name = key.removeprefix(_PARAMETER)
+            if value == _AN_AXIS:
+                axes.append(name)
+            elif key == "amplitude" or key != name:
+                fixed[name] = rational(str(value))
+            else:
+                data[key] = str(value)
+        return cls(data, fixed, axes if "eps" in axes else [*axes, "N"])
+
+    def to_json(self) -> str:
+        return json.dumps(self._table())
+
+    def _table(self, without: Collection[str] = ()) -> dict[str, str]:
+        numbers = {name: readable(value) for name, value in self.fixed.items()}
+        numbers |= {name: _AN_AXIS for name in self.axes if name != "N"}
+        return self.data | {
+            name if name in ("amplitude", "eps") else _PARAMETER + name: numbers[name]
+            for name in in_order(numbers)
+            if name not in without
+        }
+
+    @property
+    def breaking_axes(self) -> tuple[str, ...]:
+        """The axes on which the breaking time depends. It belongs to the limit, so not eps."""
+        formulas = " ".join(self.data.get(key, "") for key in ("profile", "phase"))
+        named = {"amplitude", *_NAME.findall(formulas)} - {"eps"}
+        return tuple(name for name in self.axes if name.lower() in named)
+
+    def conflicts(self, later: ProblemIdentity) -> dict[str, tuple[str | None, str | None]]:
+        """What keeps a later problem out of this one's store: the text here and there, by key.
+
+        It may bring new parameters, and make an axis of what was one number. It must have been put
+        `within` the store first. None stands for a key that is not given.
+        """
+        gained = {*later.axes, *later.fixed} - {*self.fixed, *self.axes, "N", "eps", "amplitude"}
+        free = gained | (self.fixed.keys() & later.axes)
+        old, new = self._table(without=free), later._table(without=free)
+        pairs = {key: (old.get(key), new.get(key)) for key in new | old}
+        return {key: (here, there) for key, (here, there) in pairs.items() if here != there}
+
+
+def _typed(identity: Identity) -> ProblemIdentity:
+    return ProblemIdentity.from_json(json.dumps(identity))
 
 
 def axes_in(identity: Identity) -> tuple[str, ...]:
-    """The axes of the problem that has this identity."""
-    names = [key.removeprefix(_PARAMETER) for key, text in identity.items() if text == _AN_AXIS]
-    return in_order(names if "eps" in names else [*names, "N"])
+    return _typed(identity).axes
 
 
 def fixed_in(identity: Identity) -> dict[str, Fraction]:
-    """Its amplitude and its parameters, where they are not axes."""
-    return {
-        key.removeprefix(_PARAMETER): rational(text)
-        for key, text in identity.items()
-        if text != _AN_AXIS and (key == "amplitude" or key.startswith(_PARAMETER))
-    }
+    return _typed(identity).fixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,21 +204,25 @@ class Problem:
         values = self.values(case)
         return Profile(bound(self.data, values), values["amplitude"])
 
-    def identity(self) -> Identity:
-        """Everything that makes it this problem and no other. The labels of an axis may change."""
+    def limit_data(self, case: Case) -> Wave:
+        """The data as eps → 0, with no eps of their own. Only the `breaking_axes` are read."""
+        if not isinstance(self.data, Formula):
+            raise InputError("given eigenvalues have no limit as eps → 0; compare with a run")
+        values = self.values(case)
+        return Wave(bound(self.data, values), values["amplitude"], self.phase_at(case))
+
+    def identity(self) -> Any:  # a ProblemIdentity
         if isinstance(data := self.data, GivenSolitons):
-            identity = {
+            texts = {
                 "eps": fraction_text(data.eps),
                 "eigenvalues": ", ".join(map(str, data.eigenvalues)),
                 "constants": ", ".join(map(str, data.constants)),
             }
         else:
-            identity = {"profile": data.canonical()}
+            texts = {"profile": data.canonical()}
         if self.phase:
-            identity["phase"] = self.phase.canonical()
-        numbers = {name: readable(value) for name, value in self.fixed.items()}
-        numbers |= {name: _AN_AXIS for name in self.axes if name != "N"}
-        return identity | {_key(name): numbers[name] for name in in_order(numbers)}
+            texts["phase"] = self.phase.canonical()
+        return ProblemIdentity(texts, self.fixed, self.axes)
 
     def within(self, stored: Identity, labels: Mapping[Any, Any]) -> Problem:
         """The same cases, named as a store names them, given its identity and its coordinates.
@@ -190,3 +257,45 @@ class Problem:
         fixed, known = fixed_in(stored), axes_in(stored)
         lacking = (name for name in self.axes if name not in known)
         return {n: float(fixed[n]) if n in fixed else self.axes[n][0] for n in lacking}
+
+
+def stored_problem(
+    attributes: Mapping[Hashable, object], coordinates: Mapping[Hashable, ArrayLike]
+) -> Problem:
+    """The problem of a store's dataset, or of a selection from it, from its `attrs` and `coords`.
+
+    Its axes are the amplitude and the parameters that the profile and the phase name, where those
+    are coordinates. Each has the dataset's labels in the dataset's order, or the one selected.
+    """
+    if "profile" not in attributes:
+        raise InputError(
+            "this dataset has no profile: it is of given eigenvalues, "
+            "or has lost its store's attributes"
+        )
+    profile, phase = str(attributes["profile"]), str(attributes.get("phase") or "0")
+    named = {"amplitude", *_NAME.findall(plain_text(f"{profile} {phase}").lower())} - {"x", "eps"}
+    axes = {
+        name: np.ravel(coordinates[name]).tolist()
+        for name in in_order(map(str, coordinates))
+        if name.lower() in named
+    }
+    fixed = {name: value for name, value in _stored_numbers(attributes).items() if name not in axes}
+    names = [*fixed, *axes]
+    if "problem" in attributes:
+        needed = ProblemIdentity.from_json(str(attributes["problem"])).breaking_axes
+    else:
+        needed = ("amplitude",)
+    if lost := [name for name in needed if name not in names]:
+        raise InputError(f"the dataset has lost its {lost[0]}; select it without drop=True")
+    names.remove("amplitude")
+    return Problem(shape_template(profile, names), phase_template(phase, names), axes, fixed)
+
+
+def _stored_numbers(attributes: Mapping[Hashable, object]) -> dict[str, Fraction]:
+    """Those that are not axes. A join of stores may have kept only their doubles."""
+    if "problem" in attributes:
+        return ProblemIdentity.from_json(str(attributes["problem"])).fixed
+    doubles = json.loads(str(attributes.get("parameters", "{}")))
+    if "amplitude" in attributes:
+        doubles["amplitude"] = attributes["amplitude"]
+    return {name: value_of(float(double)) for name, double in doubles.items()}

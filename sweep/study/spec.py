@@ -18,8 +18,8 @@ from sweep.solvers.initial import InitialData
 from sweep.study import toml_file
 from sweep.study.checks import check_problem, check_start, initial_data
 from sweep.study.limits import MAX_LABELS, MAX_POINTS, MAX_RUNS, MAX_TIMES, check_size
-from sweep.study.parameters import check_names, shape_template, template
-from sweep.study.problem import Case, Identity, Problem, in_order
+from sweep.study.parameters import check_names, phase_template, shape_template
+from sweep.study.problem import Case, Problem, ProblemIdentity, in_order
 from sweep.study.runs import Run, check_run, read_runs
 from sweep.study.toml_file import at, keyed, required
 from sweep.study.values import axis, is_axis, number, positive, whole
@@ -59,7 +59,7 @@ class Spec:
     def data(self, run: Run, case: Case) -> InitialData:
         return initial_data(self.problem, run, case)
 
-    def identity(self) -> Identity:
+    def identity(self) -> ProblemIdentity:
         return self.problem.identity()
 
     def ist_is_exact(self, run: Run) -> bool:
@@ -157,14 +157,8 @@ def _profile(table: dict[str, Any], parameters: _Numbers) -> Problem:
         with at("eps:"):
             numbers["eps"] = _labels(table["eps"], is_positive=True)
     with at("phase:"):
-        phase = template(table.get("phase", 0), parameters)
-        if not phase.is_plainly_real:
-            raise InputError(
-                f"{shown(phase.text)} is not real; the data are profile · exp(i phase / eps)"
-            )
-    is_absent = phase.is_plainly_zero and not phase.parameters
-    shape = shape_template(table["profile"], parameters)
-    return _problem(shape, None if is_absent else phase, numbers)
+        phase = phase_template(table.get("phase", 0), parameters)
+    return _problem(shape_template(table["profile"], parameters), phase, numbers)
 
 
 def _solitons(table: dict[str, Any], parameters: _Numbers) -> Problem:

@@ -8,6 +8,7 @@ import pytest
 import sweep
 from sweep.analysis.rates import _LONG_NAMES
 from sweep.store.schema import STANDARD_NAMES, Schema
+from sweep.study.problem import ProblemIdentity, stored_problem
 from sweep.study.spec import read_spec
 from sweep.study.study import load
 
@@ -84,3 +85,35 @@ def test_no_axis_can_take_the_name_of_a_variable_of_the_store_or_of_its_rates():
     for name in (*STANDARD_NAMES, "n", "T", "Eps", *_LONG_NAMES):
         with pytest.raises(sweep.InputError, match="clashes"):
             spec(phase=f"{name}*x", parameters={name: [1, 2]})
+
+
+def test_an_identity_keeps_the_text_that_released_stores_hold():
+    keys = {"phase": "-Mu*x", "profile": "sech(x/w)", "amplitude": "1/3"}
+    identity = spec(**keys, parameters={"w": 0.1, "Mu": [1, 2]}).identity()
+    assert identity.to_json() == (
+        '{"profile": "sech((x/w))", "phase": "((-mu)*x)", "amplitude": "1/3", '
+        '"parameter Mu": "an axis", "parameter w": "0.1", "eps": "an axis"}'
+    )
+    read = ProblemIdentity.from_json(identity.to_json())
+    assert read == identity and read.fixed == {"amplitude": Fraction(1, 3), "w": Fraction(1, 10)}
+    assert (read.axes, read.breaking_axes) == (("Mu", "eps"), ("Mu",))
+
+
+def test_a_later_problem_may_widen_an_identity_but_not_change_it():
+    def identity(w):
+        return spec(profile="sech(x/w)", parameters={"w": w}).identity()
+
+    assert identity(2).conflicts(identity([2, 3])) == {}
+    assert identity(2).conflicts(identity(3)) == {"parameter w": ("2", "3")}
+
+
+def test_a_stored_case_has_the_data_of_the_study_s_own():
+    keys = {"profile": "sech(x/w)", "phase": "mu*x", "amplitude": "1/7"}
+    problem = spec(**keys, parameters={"w": ["1/3", 1], "mu": "2/3"}).problem
+    attributes = keys | {"amplitude": 1 / 7, "parameters": '{"mu": 0.6666666666666666}'}
+    for known in (attributes, attributes | {"problem": problem.identity().to_json()}):
+        stored = stored_problem(known, {"w": np.array(1 / 3), "x": [0, 1], "eps": [0.5]})
+        assert stored.axes == {"w": [1 / 3]}
+        assert stored.limit_data({"w": 1 / 3}) == problem.limit_data({"w": 1 / 3, "eps": 0.5})
+    with pytest.raises(sweep.InputError, match="has lost its w"):
+        stored_problem(known, {"eps": [0.5]})
