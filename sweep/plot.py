@@ -13,6 +13,7 @@ from typing import Any, Literal
 
 import xarray
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 
 from sweep.analysis import cells
 from sweep.analysis.figures import convergence as _convergence
@@ -21,7 +22,7 @@ from sweep.analysis.figures import refinement as _refinement
 from sweep.analysis.orders import STEPS
 from sweep.analysis.rates import measure_of
 from sweep.api import picturing, selections
-from sweep.api.arguments import coordinates, profile_of
+from sweep.api.arguments import profile_of
 from sweep.api.selections import Data, Label, Range
 from sweep.contexts import isolated
 from sweep.errors import InputError, SweepError
@@ -101,7 +102,14 @@ def convergence(
 
 @isolated
 def spacetime(
-    data: Data, ax: Axes | None = None, *, breaking_time: float | None = None, **choices: Any
+    data: Data,
+    ax: Axes | None = None,
+    *,
+    breaking_time: float | None = None,
+    cmap: Colormap | str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    **choices: Any,
 ) -> Axes:
     """The picture of |u|² over x and t, with a colour bar and the breaking time marked.
 
@@ -114,6 +122,10 @@ def spacetime(
         Where to draw.
     breaking_time
         Where to put the mark, if the data do not say.
+    cmap
+        A Matplotlib colour map, or its name; by default "magma".
+    vmin, vmax
+        The values of |u|² at the ends of the colour bar; by default 0 and the largest.
     **choices
         One value of `run` (or "ist"), `N`, `eps` or a parameter. The default run is the first of
         those with the most times.
@@ -123,6 +135,8 @@ def spacetime(
     >>> u = sweep.ensemble("gaussian", 20, np.linspace(-1, 1, 401), np.linspace(0, 1, 201))
     >>> ax = sweep.plot.spacetime(u)
     """
+    look: dict[str, object] = {"cmap": cmap, "vmin": vmin, "vmax": vmax}
+    look, choices = picturing.options_apart(data, look, choices)
     dataset, waves, chosen = picturing.waves_of(data, choices)
     if "t" not in dataset.dims or min(dataset.sizes["t"], dataset.sizes["x"]) < 2:
         raise InputError("a space-time picture needs at least two times and two points")
@@ -132,13 +146,13 @@ def spacetime(
         raise InputError("a space-time picture needs at least two times that are computed")
     if breaking_time is None:
         time = _breaking_time(dataset, case)
-    elif (given := coordinates("breaking_time", breaking_time)).size == 1:
-        time = given.item()
     else:
-        raise InputError("breaking_time must be one number")
-    rho, ax = fields.picture(wave), _axes(ax, 6.0, 4.2)
-    image = fields.draw_picture(ax, rho, time, fields.brightest([rho]))
-    bar = ax.figure.colorbar(image, ax=ax, label=fields.RHO, pad=0.02)
+        time = picturing.number_of("breaking_time", breaking_time)
+    rho = fields.picture(wave)
+    colours = picturing.colours_of(**look, brightest=fields.brightest([rho]))
+    ax = _axes(ax, 6.0, 4.2)
+    image = fields.draw_picture(ax, rho, time, colours)
+    bar = ax.figure.colorbar(image, ax=ax, label=fields.RHO, pad=0.02, extend=colours.passed(rho))
     bar.ax.tick_params(labelsize=style.SMALL)
     ax.set_title(", ".join(filter(None, [wave.label(), style.named(chosen | case)])), fontsize=10)
     return ax

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray
 
+from sweep.analysis.matching import Span, within
 from sweep.errors import InputError
 from sweep.exact import shown
 from sweep.status import COMPUTED
@@ -25,7 +26,6 @@ _RUN_NUMBERS = ["tolerance", "dx", "dt", "order", "limbs", "krasny", "iteration_
 _RUN_NUMBERS += ["domain_start", "domain_stop"]
 
 Labelled = xarray.Dataset | xarray.DataArray
-Span = tuple[float, float]  # both ends included
 
 
 def loaded(dataset: xarray.Dataset) -> xarray.Dataset:
@@ -176,7 +176,7 @@ def windowed(dataset: xarray.Dataset, window: Span | None) -> xarray.Dataset:
         raise InputError("the dataset has no points in x")
     points, places = np.unique(x, return_index=True)
     if window is not None:
-        places = places[(window[0] <= points) & (points <= window[1])]
+        places = places[within(points, window)]
         if not places.size:
             raise InputError(
                 f"the window ({window[0]:g}, {window[1]:g}) holds no point of x, "

@@ -3,8 +3,9 @@
 import xarray
 
 from sweep.analysis import cells
-from sweep.analysis.cells import IST, Span, loaded
+from sweep.analysis.cells import IST, loaded
 from sweep.analysis.fits import local_exponents, power_law
+from sweep.analysis.matching import Span, within
 from sweep.analysis.measures import MEASURES, RHO_L2, Measure
 from sweep.analysis.norms import TRUSTED, compare
 from sweep.analysis.orders import observed_orders
@@ -41,7 +42,8 @@ def _within(dataset: xarray.Dataset, name: str, span: Span) -> xarray.DataArray:
         cure = "; give the range of eps" if name == "N" else ""
         raise InputError(f"the dataset has no {name}{cure}")
     values = cells.eps_of(dataset) if name == "eps" else cells.per_cell(dataset, name)
-    if not (inside := (span[0] <= values) & (values <= span[1])).any():
+    inside = values.copy(data=within(values, span))
+    if not inside.any():
         raise InputError(
             f"{name} = ({span[0]:g}, {span[1]:g}) must be a range (low, high) that holds some "
             f"{name} of the store, which has {float(values.min()):g} to {float(values.max()):g}"

@@ -1,18 +1,26 @@
 """From the arguments of `sweep.plot` to the data that it draws."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray
+from matplotlib import colormaps
+from matplotlib.colors import Colormap
 
 from sweep.analysis import cells
 from sweep.analysis.cells import IST
-from sweep.analysis.figures.fields import Wave, waves
+from sweep.analysis.figures.fields import Colours, Wave, waves
+from sweep.analysis.matching import listed, places_of
 from sweep.analysis.rates import rates, rates_of_distances
 from sweep.api import selections
 from sweep.api.arguments import coordinates
+from sweep.api.selections import Data
 from sweep.errors import InputError
 from sweep.exact import items_of, shown
+
+T = TypeVar("T")
+Choices = dict[str, object]  # by the name of a dimension: one value or several, as the user gave
 
 _MOST_CHOICES = 10_000
 
@@ -22,20 +30,26 @@ def _places(dataset: xarray.Dataset, name: str, value: Any) -> list[int]:
         names = items_of(value, _MOST_CHOICES)
         labels = [label for item in names for label in cells.labels_of(dataset, str(item))]
         return [cells.run_setting(dataset, "run").index(label) for label in dict.fromkeys(labels)]
-    known, places = np.atleast_1d(dataset[name].values), []
-    for wanted in coordinates(name, value).ravel():
-        if not known.size or not np.isclose(known, wanted, rtol=1e-9, atol=0).any():
-            span = f"{known.min():g} to {known.max():g}" if known.size else "none"
-            listed = ", ".join(f"{item:g}" for item in known) if 0 < len(known) <= 12 else span
-            raise InputError(f"there is no {name} = {wanted:g} here; there are {listed}")
-        places.append(int(np.abs(known - wanted).argmin()))
-    return sorted(set(places))
+    known, wanted = np.atleast_1d(dataset[name].values), coordinates(name, value).ravel()
+    places = places_of(wanted, known)
+    if (places < 0).any():
+        raise InputError(
+            f"there is no {name} = {wanted[places < 0][0]:.10g} here; there are {listed(known)}"
+        )
+    return sorted(set(places.tolist()))
+
+
+def _without_repeats(dataset: xarray.Dataset, less: str = "") -> xarray.Dataset:
+    """A value that an axis holds twice, as `solve(t=[1, 1])` gives, is drawn once."""
+    repeated = [dim for dim, index in dataset.indexes.items() if not index.is_unique]
+    return dataset.drop_duplicates([dim for dim in repeated if dim != less])
 
 
 def chosen_from(
     dataset: xarray.Dataset, choices: dict[str, Any]
 ) -> tuple[xarray.Dataset, dict[str, Any]]:
     """The dataset cut to the choices, and the case and time that were selected from it before."""
+    dataset = _without_repeats(dataset, less=cells.axis_of(dataset))
     for name, value in choices.items():
         if value is None:
             continue
@@ -43,6 +57,7 @@ def chosen_from(
             name not in dataset.coords
             or name in ("x", "k")
             or (dataset[name].ndim and name not in dataset.dims)
+            or (name != "run" and dataset[name].dtype.kind not in "iuf")
         ):
             known = [str(dim) for dim in dataset.dims if dim not in ("x", "k")]
             raise InputError(
@@ -51,6 +66,39 @@ def chosen_from(
         places = _places(dataset, name, value)
         dataset = dataset.isel({name: places}) if name in dataset.dims else dataset
     return dataset, cells.selected(dataset)
+
+
+def options_apart(
+    data: Data, options: Mapping[str, T | None], choices: Choices
+) -> tuple[dict[str, T | None], Choices]:
+    """The options and the choices. A study may have a parameter with the name of an option."""
+    if all(value is None for value in options.values()):
+        return dict(options), choices
+    labelled = data if isinstance(data, cells.Labelled) else selections.dataset_of(data)
+    taken = {name: value for name, value in options.items() if name in labelled.coords}
+    return {**options, **dict.fromkeys(taken)}, choices | taken
+
+
+def number_of(name: str, value: object) -> float:
+    given = coordinates(name, value)
+    if given.size != 1:
+        raise InputError(f"{name} must be one number")
+    return given.item()
+
+
+def colours_of(cmap: object, vmin: object, vmax: object, brightest: float) -> Colours:
+    """By default the colours run from 0 to the brightest value."""
+    low = 0.0 if vmin is None else number_of("vmin", vmin)
+    high = brightest if vmax is None else number_of("vmax", vmax)
+    if not low < high:
+        raise InputError(f"vmin = {low:g} must be less than vmax = {high:g}; both are of |u|²")
+    if cmap is None:
+        return Colours(low, high)
+    if isinstance(cmap, Colormap):
+        return Colours(low, high, cmap)
+    if isinstance(cmap, str) and cmap in colormaps:
+        return Colours(low, high, colormaps[cmap])
+    raise InputError(f"cmap must be a Matplotlib colour map or its name, not {shown(cmap)}")
 
 
 def waves_of(
@@ -68,7 +116,8 @@ def waves_of(
         raise InputError("this picture needs a solution along x: a store, or an array over (t, x)")
     runs = choices.get("run")
     names = None if runs is None else [str(item) for item in items_of(runs, _MOST_CHOICES)]
-    dataset, fixed = chosen_from(cells.windowed(dataset, None), choices | {"run": None})
+    dataset = _without_repeats(cells.windowed(dataset, None))
+    dataset, fixed = chosen_from(dataset, choices | {"run": None})
     found = waves(dataset)
     if names is not None:
         wanted = {

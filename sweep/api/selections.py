@@ -11,7 +11,7 @@ import xarray
 from numpy.typing import ArrayLike
 
 from sweep.analysis import cells
-from sweep.analysis.cells import Span
+from sweep.analysis.matching import Span
 from sweep.analysis.measures import RHO_L2, Measure, Quantity
 from sweep.analysis.sampling import Norm
 from sweep.api.stored_limit import with_limit

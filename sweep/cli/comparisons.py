@@ -12,6 +12,7 @@ import xarray
 
 from sweep.analysis import cells
 from sweep.analysis.formats import Table, as_csv, as_latex, as_text, printable
+from sweep.analysis.matching import Span
 from sweep.analysis.norms import compare
 from sweep.analysis.rates import rates
 from sweep.analysis.tables import (
@@ -51,7 +52,7 @@ class Question:
         return dataset, spans | {"against": next(iter(names), None), "measure": measure}
 
 
-def _span(option: str, text: str | None) -> cells.Span | None:
+def _span(option: str, text: str | None) -> Span | None:
     if text is None:
         return None
     if len(ends := re.split(r"\.\.|[,:]", text.strip("[]() "), maxsplit=1)) != 2:

@@ -24,7 +24,7 @@ def _one_spectrum_for_each_N(dataset: xarray.Dataset) -> tuple[xarray.Dataset, d
     count = count.sum([dim for dim in count.dims if dim in ("N", "k")])
     case = cells.best_point(count)
     shown = {name: case[name] for name in cells.parameters_of(count)}
-    return spectra.sel(case, drop=True), shown
+    return spectra.sel(case, drop=True), cells.selected(spectra) | shown
 
 
 def draw_spectrum(axes: Any, dataset: xarray.Dataset) -> bool:
@@ -64,7 +64,7 @@ def draw_spectrum(axes: Any, dataset: xarray.Dataset) -> bool:
         axes.set_xlabel("$k$")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         case |= {"N": N[0]} if "N" in spectra.coords else {}
-    notes = [", ".join(filter(None, [style.named(case), *style.share(places, every, "$N$")]))]
+    notes = [style.named(case)] * bool(case) + style.share(places, every, "values of $N$")
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "alignment": "center"}
     style.legend(axes, notes, [], markerscale=5 / size, **above)
     return True

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import Colormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
@@ -154,9 +154,24 @@ def picture(wave: Wave) -> xarray.DataArray:
     return rho.compute(scheduler="threads")
 
 
-def draw_picture(axes: Any, rho: xarray.DataArray, breaking: float, top: float) -> Any:
+@dataclass(frozen=True)
+class Colours:
+    """The values of rho at the two ends of a colour map."""
+
+    low: float
+    high: float
+    cmap: Colormap | str = "magma"
+
+    def passed(self, rho: xarray.DataArray) -> str:
+        """Which ends the values pass, in the words of a colour bar's `extend`."""
+        if (rho < self.low).any():
+            return "both" if (rho > self.high).any() else "min"
+        return "max" if (rho > self.high).any() else "neither"
+
+
+def draw_picture(axes: Any, rho: xarray.DataArray, breaking: float, colours: Colours) -> Any:
     """The colour goes as |u|, so that the background shows beside spikes nine times as dense."""
-    look: dict[str, Any] = {"norm": PowerNorm(0.5, 0, top), "cmap": "magma"}
+    look: dict[str, Any] = {"norm": PowerNorm(0.5, colours.low, colours.high), "cmap": colours.cmap}
     x, t = rho["x"].values, rho["t"].values
     if all(np.allclose(np.diff(v), np.diff(v)[0], rtol=1e-6, atol=0) for v in (x, t)):
         extent = [end for v in (x, t) for end in (1.5 * v[0] - v[1] / 2, 1.5 * v[-1] - v[-2] / 2)]
@@ -193,12 +208,13 @@ def space_time(dataset: xarray.Dataset) -> Figure | None:
     if not chosen:
         return None
     pictures = [picture(wave) for wave, _ in chosen]
+    colours = Colours(0, brightest(pictures))
     columns, height = (2 if len(chosen) in (2, 4) else 3), (4.2 if len(chosen) == 1 else 3.2)
     figure, panels = style.panels(
         len(chosen), columns=columns, height=height, sharex=True, sharey=True
     )
     for axes, (wave, case), rho in zip(panels, chosen, pictures, strict=True):
-        image = draw_picture(axes, rho, style.breaking_time(dataset, case), brightest(pictures))
+        image = draw_picture(axes, rho, style.breaking_time(dataset, case), colours)
         axes.set_title(f"{wave.label(26)}\n{style.named(case, 24)}", fontsize=style.SMALL)
     panels[0].set_ylim(
         min(rho["t"].values[0] for rho in pictures), max(rho["t"].values[-1] for rho in pictures)

@@ -17,6 +17,7 @@ from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
 from sweep.analysis import cells
 from sweep.analysis.formats import printable, symbol
+from sweep.analysis.matching import places_of
 from sweep.errors import SweepError
 
 T = TypeVar("T")
@@ -50,9 +51,11 @@ def named(point: Mapping[str, Any], width: int = 48) -> str:
     """A run, a case or a time, or several of them, for a title or a legend."""
     text, used = "", 0
     for name, value in point.items():
-        if name == "run" or not isinstance(value, int | float):
+        if name == "run" or not isinstance(value, int | float | np.number):
             part, length = literal(str(value), width), len(str(value))
         else:
+            if name == "t" and places_of(0, value) == 0:
+                value = 0
             digits, _, power = f"{value:.6g}".partition("e")
             number = rf"{digits}\times10^{{{int(power)}}}" if power else digits
             part, length = f"${symbol(name)} = {number}$", len(f"{name} = {value:.6g}")

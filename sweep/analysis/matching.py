@@ -1,0 +1,67 @@
+"""Finding a value on an axis, when either may have been rounded on its way.
+
+`np.linspace(-1, 1, 41)` holds 0.30000000000000004, and `np.arange(-0.3, 0.31, 0.1)` holds 6e-17
+for zero. Every choice by value goes through here, so that all of them find such points.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Span = tuple[float, float]  # both ends included
+
+_AS_PRINTED = 1e-9  # relative; tables give ten digits, and what is copied from one should match
+_LEAST_ROUNDINGS = 64  # a part of an axis has the rounding of the whole, whose length is unknown
+_SINGLE_ROUNDINGS = 2
+_MOST_LISTED = 12
+
+
+def _is_single(values: NDArray[np.float64]) -> bool:
+    """Whether they have passed through single precision: they fit it, and some fill it."""
+    short = np.ldexp(np.frexp(values)[0], 20) % 1 == 0  # as 1/64 is, in any precision
+    return bool((values.astype(np.float32) == values).all() and not short.all())
+
+
+def nearest(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
+    """The place on the axis, which may be in any order, that is nearest to each wanted value."""
+    wanted, axis = np.asarray(wanted, float), np.asarray(axis, float).ravel()
+    order = np.argsort(axis, kind="stable")[: max(1, np.count_nonzero(~np.isnan(axis)))]
+    after = np.searchsorted(axis[order], wanted)
+    left, right = order[(after - 1).clip(min=0)], order[after.clip(max=len(order) - 1)]
+    return np.where(abs(wanted - axis[left]) < abs(axis[right] - wanted), left, right)
+
+
+def places_of(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
+    """The place of each wanted value on the axis, but for rounding; -1 where it has none."""
+    wanted, axis = np.asarray(wanted, float), np.asarray(axis, float).ravel()
+    if not (known := axis[np.isfinite(axis)]).size:
+        return np.full(wanted.shape, -1)
+    places = nearest(wanted, axis)
+    found, scale = axis[places], abs(known).max()
+    if known.size == 1:  # a lone value does not show the size of the numbers that made it
+        scale = np.where((wanted == 0) | (found == 0), max(scale, 1), scale)
+    # Adding up steps leaves each point with up to one rounding of the largest for each step.
+    steps = max(_LEAST_ROUNDINGS, axis.size, wanted.size)
+    slack = np.maximum(_AS_PRINTED * abs(found), steps * np.finfo(float).eps * scale)
+    if _is_single(known) or _is_single(wanted[np.isfinite(wanted)]):
+        evenly = known.size > 2 and np.allclose(np.diff(known), known[1] - known[0], 0.01, 0)
+        size = scale if evenly else abs(found)
+        slack = np.maximum(slack, _SINGLE_ROUNDINGS * float(np.finfo(np.float32).eps) * size)
+    return np.where(abs(wanted - found) <= slack, places, -1)
+
+
+def within(values: ArrayLike, span: Span) -> NDArray[np.bool_]:
+    """Which values, of any shape, are in the span. One that is an end but for rounding is."""
+    values = np.asarray(values, float)
+    inside = (span[0] <= values) & (values <= span[1])
+    for end in span:
+        if (place := places_of(end, values)) >= 0:
+            inside |= np.isclose(values, values.flat[int(place)], _AS_PRINTED / 1000, 0)
+    return inside
+
+
+def listed(axis: ArrayLike) -> str:
+    """An axis of numbers, for a message."""
+    values = np.asarray(axis, float).ravel()
+    if values.size > _MOST_LISTED:
+        return f"{values.size:,} values from {values.min():.10g} to {values.max():.10g}"
+    return ", ".join(f"{value:.10g}" for value in values) or "none"
