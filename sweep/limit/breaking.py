@@ -4,18 +4,43 @@ Gradients blow up at a critical point of t(ξ), and the first is where the front
 """
 
 import functools
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.exact import shown
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile
+from sweep.initial.wave import Wave
 from sweep.limit.characteristics import meeting_time
 from sweep.limit.front import History, history
+from sweep.limit.hodograph import meeting
 
 _ARRIVED = 1e-7  # the most time, over that gone by, that is left to extrapolation
 _SAME_TIME, _FLAT = 1e-6, 1e-2  # what the net of characteristics must confirm
+
+
+class Breaking(NamedTuple):
+    time: float
+    x: float
+
+
+def first_breaking(wave: Wave) -> Breaking:
+    if not (profile := wave.bell):
+        raise InputError("the limit needs a bell-shaped formula with no phase")
+    time, saddle = first_breaking_time(profile), _saddle(history(profile.shape))
+    assert saddle
+    return Breaking(time, float(meeting(history(profile.shape).A, np.array([saddle[0]])).X[0]))
+
+
+def breaking_or_nan(wave: Wave | None) -> Breaking:
+    """NaN for no data, and for those whose breaking cannot be vouched for."""
+    try:
+        return first_breaking(wave) if wave else Breaking(math.nan, math.nan)
+    except SweepError:
+        return Breaking(math.nan, math.nan)
 
 
 def first_breaking_time(profile: Profile) -> float:
