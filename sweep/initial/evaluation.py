@@ -19,7 +19,6 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.exact import to_mpfr
 from sweep.initial.operations import (
     ON_COMPLEX_NUMBERS,
     ON_NUMBERS,
@@ -28,6 +27,7 @@ from sweep.initial.operations import (
     past_overflow,
 )
 from sweep.initial.tree import Tree, contains, is_real, may_be_singular
+from sweep.inputs.exact import to_mpfr
 
 _GUARD_BITS = 64
 _HIGHEST_ORDER = 6  # of a singularity whose cancellation is sure to be overcome

@@ -15,10 +15,11 @@ import gmpy2
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.exact import plain_text, rational, shown
 from sweep.initial import evaluation
 from sweep.initial.operations import FUNCTIONS, LARGEST_CONSTANT, Function
 from sweep.initial.tree import Tree, contains, is_real, is_zero, parity, written
+from sweep.inputs.exact import rational
+from sweep.inputs.text import plain_text, shown
 
 MAX_LENGTH = 500
 MAX_DEPTH = 40

@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import Any
 
-from sweep.exact import fraction_text
+from sweep.inputs.exact import fraction_text
 
 # A leaf is a Fraction that is not negative, "x", "pi" or "i"; any other node is (name, *operands).
 Tree = Any

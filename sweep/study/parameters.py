@@ -6,13 +6,13 @@ from fractions import Fraction
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.exact import plain_text, shown
 from sweep.initial import formula
 from sweep.initial.formula import Formula, check_parameter_names
 from sweep.initial.profile import read_shape
 from sweep.initial.tree import Tree
+from sweep.inputs.text import plain_text, shown
+from sweep.inputs.values import number, readable
 from sweep.study.limits import MAX_NAME, MAX_PARAMETERS
-from sweep.study.values import number, readable
 
 Values = tuple[tuple[str, Fraction], ...]
 

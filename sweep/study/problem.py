@@ -17,14 +17,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.errors import InputError, SweepError
-from sweep.exact import fraction_text, plain_text, rational, same_but_for_rounding, snapped
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
 from sweep.initial.wave import Wave
+from sweep.inputs.exact import fraction_text, rational
+from sweep.inputs.rounding import same_but_for_rounding, snapped
+from sweep.inputs.text import plain_text
+from sweep.inputs.values import readable
 from sweep.limit.breaking import first_breaking_time
 from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
 from sweep.study.parameters import bound, phase_template, shape_template
-from sweep.study.values import readable
 
 Case = dict[str, Any]  # its label on each axis
 Identity = dict[str, str]

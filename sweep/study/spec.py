@@ -10,19 +10,21 @@ from numpy.typing import NDArray
 
 from sweep.contexts import isolated
 from sweep.errors import InputError
-from sweep.exact import plain_text, shown, snapped
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile
+from sweep.inputs import toml_file
+from sweep.inputs.choices import Table, keyed, required
+from sweep.inputs.ranges import axis, is_axis
+from sweep.inputs.rounding import snapped
+from sweep.inputs.text import at, plain_text, shown
+from sweep.inputs.values import number, positive, whole
 from sweep.scattering.solitons import MAX_N, GivenSolitons, solitons_of
 from sweep.solvers.initial import InitialData
-from sweep.study import toml_file
 from sweep.study.checks import check_problem, check_start, initial_data
 from sweep.study.limits import MAX_LABELS, MAX_POINTS, MAX_RUNS, MAX_TIMES, check_size
 from sweep.study.parameters import check_names, phase_template, shape_template
 from sweep.study.problem import Case, Problem, ProblemIdentity, in_order
 from sweep.study.runs import Run, check_run, read_runs
-from sweep.study.toml_file import at, keyed, required
-from sweep.study.values import axis, is_axis, number, positive, whole
 
 _PROFILE_KEYS = ("profile", "phase", "amplitude", "N")
 _SOLITON_KEYS = ("eps", "eigenvalues", "constants")
@@ -134,7 +136,7 @@ def _problem(data: Formula | GivenSolitons, phase: Formula | None, numbers: _Num
     return Problem(data, phase, axes, fixed)
 
 
-def _profile(table: dict[str, Any], parameters: _Numbers) -> Problem:
+def _profile(table: Table, parameters: _Numbers) -> Problem:
     if "eps" in table and "profile" not in table and "N" not in table:
         raise InputError("profile must be given with eps, or else eigenvalues and constants")
     required(table, "profile")
@@ -161,7 +163,7 @@ def _profile(table: dict[str, Any], parameters: _Numbers) -> Problem:
     return _problem(shape_template(table["profile"], parameters), phase, numbers)
 
 
-def _solitons(table: dict[str, Any], parameters: _Numbers) -> Problem:
+def _solitons(table: Table, parameters: _Numbers) -> Problem:
     if clash := [key for key in _PROFILE_KEYS if key in table]:
         raise InputError(
             f"{clash[0]} cannot go with eigenvalues or constants; "

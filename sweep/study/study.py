@@ -15,10 +15,13 @@ import tomli_w
 
 from sweep.contexts import isolated
 from sweep.errors import InputError
-from sweep.exact import exact_complex, fraction_text, is_sequence, items_of, rational, scalar, shown
+from sweep.inputs.choices import did_you_mean
+from sweep.inputs.exact import exact_complex, fraction_text, rational
+from sweep.inputs.items import is_sequence, items_of, scalar
+from sweep.inputs.text import at, shown
+from sweep.inputs.toml_file import read_text
 from sweep.study.limits import MAX_POINTS
 from sweep.study.spec import Spec, read_spec
-from sweep.study.toml_file import at, closest, read_text
 
 _DEEPEST = 8  # of lists and tables; a study needs five
 _RANGED = ("n", "eps", "amplitude", "parameters", "t", "x")
@@ -132,9 +135,10 @@ def load(study: Study | str | os.PathLike[str]) -> Spec:
     if name in builtins and not os.path.isfile(path):
         return read_spec(builtins[name], name)
     if not os.path.exists(path):
-        files = [f"{study}.toml"] if os.path.isfile(f"{path}.toml") else []
-        nearest = files[0] if files else closest(name, builtins)
-        cure = f"did you mean {nearest!r}?" if nearest else "`sweep studies` lists those"
+        if os.path.isfile(f"{path}.toml"):
+            cure = f"did you mean '{study}.toml'?"
+        else:
+            cure = did_you_mean(name, builtins, "`sweep studies` lists those")
         raise InputError(f"{study} is neither a file nor a built-in study; {cure}")
     with at(f"{study}:"):
         return read_spec(read_text(path), path.stem)

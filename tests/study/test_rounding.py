@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
-from sweep.exact import distinct, same_but_for_rounding, snapped
+from sweep.inputs.rounding import distinct, same_but_for_rounding, snapped
 from sweep.study.study import load
 
 

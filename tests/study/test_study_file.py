@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
-from sweep.exact import exact_complex, rational
+from sweep.inputs.exact import exact_complex, rational
+from sweep.inputs.values import readable
 from sweep.study.study import builtin_studies, load
-from sweep.study.values import readable
 
 CLEAN = """# Schrödinger
 profile = "gaussian"

@@ -1,0 +1,1 @@
+"""Numbers, ranges, choices and files as people type them, read without rounding."""

@@ -1,0 +1,88 @@
+"""An axis: a number, a range { start, stop, step } or "5..20", or a list of those."""
+
+import math
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import InputError
+from sweep.inputs.choices import keyed, required
+from sweep.inputs.items import listed
+from sweep.inputs.rounding import distinct, even_spacing
+from sweep.inputs.text import plain_text, shown
+from sweep.inputs.values import brief, number
+
+MAX_COORDINATE = 10**12
+
+_RANGE_KEYS = ("start", "stop", "step")
+_TO = r"\.{2,3}|…"
+_LONGEST_DENOMINATOR = 2**1200
+
+
+def _progression(table: Mapping[str, object], limit: int) -> NDArray[np.float64]:
+    start, stop, step = (number(table[key]) for key in _RANGE_KEYS)
+    first, last, stride = (shown(table[key]) for key in _RANGE_KEYS)
+    spacing = even_spacing(start, stop, step) if step else None
+    start, stop, step = spacing or (start, stop, step)
+    if step == 0 or (stop - start) / step < 0:
+        raise InputError(f"a step of {stride} does not lead from start to stop")
+    count = (stop - start) / step
+    if count >= limit:
+        raise InputError(f"has more values than the limit of {limit:,}")
+    if not spacing:
+        nearest = brief(start + math.floor(count) * step)
+        raise InputError(
+            f"step = {stride} does not divide the range from {first} to {last}; "
+            f'stop = "{nearest}" would'
+        )
+    if max(start.denominator, step.denominator) > _LONGEST_DENOMINATOR:  # it would take minutes
+        start, step = (
+            Fraction(round(value * _LONGEST_DENOMINATOR), _LONGEST_DENOMINATOR)
+            for value in (start, step)
+        )
+    # One division of exact integers, so that three steps of 0.1 give the double 0.3.
+    scale = math.lcm(start.denominator, step.denominator)
+    small = max(abs(start), abs(stop), abs(step), Fraction(1)) * scale < 2**52
+    index = np.arange(int(count) + 1, dtype=np.int64 if small else object)
+    return ((int(start * scale) + int(step * scale) * index) / scale).astype(float)
+
+
+def is_axis(value: object) -> bool:
+    """Whether it is typed as a list or a range, and not as one number."""
+    is_span = isinstance(value, str) and re.search(_TO, plain_text(value))
+    return bool(is_span) or isinstance(value, list | dict)
+
+
+def _stretch(item: object, limit: int, default_step: int | None) -> NDArray[np.float64]:
+    ends = re.split(_TO, plain_text(item)) if isinstance(item, str) else []
+    if len(ends) == 2:
+        if default_step is None:
+            raise InputError(f"{shown(item)} has no step; write {{ start, stop, step }}")
+        item = dict(zip(("start", "stop"), ends, strict=True))
+    if not isinstance(item, dict):
+        return np.array([float(number(item))])
+    table = ({"step": default_step} if default_step else {}) | keyed(item, _RANGE_KEYS)
+    required(table, *_RANGE_KEYS)
+    return _progression(table, limit)
+
+
+def _flattened(items: list[object]) -> list[object]:
+    """A list within the list, as from [np.linspace(0, 1, 5), 2], counts as its items."""
+    return [part for item in items for part in (listed(item) if isinstance(item, list) else [item])]
+
+
+def axis(value: object, limit: int, default_step: int | None = None) -> NDArray[np.float64]:
+    """The sorted values of a number, a range, or a list of those, distinct beyond rounding."""
+    parts, total = [], 0
+    for item in _flattened(listed(value)):
+        parts.append(_stretch(item, limit, default_step))
+        total += len(parts[-1])
+        if total > limit:
+            raise InputError(f"has more values than the limit of {limit:,}")
+    values = distinct(np.concatenate(parts))
+    if np.abs(values).max() > MAX_COORDINATE:
+        raise InputError(f"has values past the limit of ±{MAX_COORDINATE:.0e}")
+    return values

@@ -1,0 +1,67 @@
+"""Single numbers and domains as people give them, and as they are written back."""
+
+from fractions import Fraction
+
+from sweep.errors import InputError
+from sweep.inputs.exact import fraction_text, rational
+from sweep.inputs.items import items_of
+from sweep.inputs.rounding import ROUNDING
+from sweep.inputs.text import shown
+
+Domain = tuple[Fraction, Fraction]  # the left and the right end of one period
+
+_LONGEST_BRIEF = 24
+_LONGEST_MISTAKE = 2**16  # items given for a domain, such as its whole grid
+_SMALLEST, _LARGEST = Fraction(1e-300), Fraction(1e300)
+
+
+def number(value: object) -> Fraction:
+    """Its exact value. A float stands for its shortest decimal, so 0.1 is one tenth."""
+    exact = rational(value, as_typed=True)
+    if exact and not _SMALLEST < abs(exact) < _LARGEST:
+        raise InputError(f"{shown(value)} is out of range")
+    return exact
+
+
+def positive(value: object) -> Fraction:
+    exact = number(value)
+    if exact <= 0:
+        raise InputError(f"must be positive, not {shown(value)}")
+    return exact
+
+
+def whole(value: object, low: int, high: int) -> int:
+    """A whole number, or one but for rounding, as np.geomspace(4, 64, 5) gives."""
+    exact = number(value)
+    nearest = round(exact)
+    if abs(exact - nearest) > ROUNDING * abs(nearest) or not low <= nearest <= high:
+        limits = f"from {low} to the limit of {high:,}"
+        raise InputError(f"must be a whole number {limits}, not {shown(value)}")
+    return nearest
+
+
+def domain_of(value: object) -> Domain:
+    """From any pair of numbers, left then right."""
+    ends = [number(end) for end in items_of(value, _LONGEST_MISTAKE, ordered=True)]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(
+            f"must be its left and its right end, such as [-10, 10], not {shown(value)}"
+        )
+    return ends[0], ends[1]
+
+
+def readable(value: Fraction) -> str:
+    """The shorter of the decimal and the fraction; either reads back exactly."""
+    fraction = fraction_text(value)
+    if value.denominator == 1 or abs(value) >= _LARGEST:
+        return fraction
+    decimal = repr(float(value))
+    exact = Fraction(decimal) == value
+    halving = value.numerator == 1 and value.denominator % 5 != 0
+    return decimal if exact and not halving and len(decimal) <= len(fraction) + 1 else fraction
+
+
+def brief(value: Fraction) -> str:
+    """As `readable`, but the nearest double in place of a fraction too long to read."""
+    text = readable(value)
+    return text if len(text) <= _LONGEST_BRIEF else repr(float(value))
