@@ -24,9 +24,9 @@ from sweep.solvers.frames import Frame
 from sweep.solvers.initial import InitialData
 from sweep.solvers.noise import TWINS
 from sweep.solvers.settings import MAX_PDE_LIMBS, ToTolerance
+from sweep.solvers.work import NEXT_SOLVE, foresee
 
 _RUNG = 10.0  # the least ratio between successive aims
-_RUNG_COST = 1.8  # the usual ratio between the work of successive solves
 _LONGEST_RUNG = 1e3
 _MAX_STALLS = 3
 _SHORTER_STEPS = 0.75  # from one solve to the next, at order 6 and up
@@ -42,7 +42,6 @@ _KINK_RUNG_COST = 8
 _KINK_WORK = 6e8  # the most for one solve, at one limb: some seconds
 _SAMPLING_WORK = 3000  # for each point of the mesh, in stages
 _OUTPUT_ROUNDING = 4e-15  # of interpolating in double precision, relative to max |u|
-_FLOOR = 1e-13  # relative to the height: no tolerance below it is pursued
 
 # Rough data can need a mesh without end. A run gives up at this much work, or a multiple of what
 # smooth data would take if that is more.
@@ -82,18 +81,15 @@ class ControlledRun:
         self._window = (float(x.min()), float(x.max()))
         self._solver = AdaptiveSolve(data, times, x)
         self.noise = self._solver.noise
-        self._target = max(settings.tolerance, _FLOOR * data.height)
+        self._target = rules.target(data, settings)
         self._rough = rules.kink_floor(data, float(times[-1])) > self._target / _HARMLESS_KINK
-        self._expected_work = rules.expected_work(data, self.first_plan(), float(times[-1]))
+        forecast = foresee(data, settings, float(times[-1]), len(times), self._window)
+        self._expected_work = forecast.point_stages
 
     def start(self) -> ControlledState:
-        data, duration = self.data, float(self._times[-1])
-        aim = rules.first_aim(data, duration, self._target)
-        limbs = rules.limbs_for(data, duration, aim)
-        if self.noise.is_rounding:  # two limbs already round far less than such data do
-            limbs = min(limbs, 2)
-        limbs = self._settings.limbs or limbs
-        order = self._settings.order or rules.order_for(data, duration, aim)
+        aim, order, limbs = rules.first_settings(
+            self.data, self._settings, float(self._times[-1]), self.noise.is_rounding
+        )
         return ControlledState(aim, order, limbs, step_limits=[math.inf] * len(self._times))
 
     def first_plan(self) -> rules.Plan:
@@ -117,10 +113,7 @@ class ControlledRun:
 
     def fraction_done(self, state: ControlledState) -> float:
         work = state.work + (state.solve.work if state.solve else 0)
-        if state.rung:
-            expected = state.work + _RUNG_COST * state.last_work
-        else:
-            expected = self._expected_work * (2 if self.noise else 1)
+        expected = state.work + NEXT_SOLVE * state.last_work if state.rung else self._expected_work
         return min(work / expected, 0.95) if expected else 0.95
 
     def advance(self, state: ControlledState) -> None:

@@ -14,8 +14,7 @@ from fractions import Fraction
 from sweep.multifloat.limbs import resolution
 from sweep.solvers.extent import extent
 from sweep.solvers.initial import InitialData
-from sweep.solvers.settings import MAX_PDE_LIMBS
-from sweep.solvers.splittings import SPLITTINGS
+from sweep.solvers.settings import MAX_PDE_LIMBS, ToTolerance
 
 # Digits lost to the instability. A plane wave loses log₁₀ e = 0.43 for each radian of its phase.
 _DIGITS_PER_RADIAN = 0.5
@@ -30,7 +29,7 @@ _PLAIN_DOUBLE_FLOOR = 1e-9  # the bias of rounded twiddles adds up to about this
 
 # The first aim. Past this many digits lost, first solves miss by a digit for each so many more.
 _SAFE_DIGITS, _DIGITS_PER_MISS = 30, 28
-_LOOSEST_AIM = 1e-3  # of the height
+_LOOSEST_AIM, _LEAST_TOLERANCE = 1e-3, 1e-13  # of the height
 
 # The step: dt · height · wavenumber = courant · (local aim)^(1 / the order seen).
 _COURANT = {2: 3.0, 4: 6.0, 6: 5.5, 8: 9.0}
@@ -55,12 +54,6 @@ _TAIL_SHARE = 0.3  # of the aim, for the top of the spectrum
 _BANDWIDTH_MARGIN = 1.2  # so that the data end below the top of the spectrum
 _KINK_REFINEMENT = 2  # of the finest mesh, from one solve of data with a kink to the next
 _KINK_REACH = 8  # of the first solve's wavenumber: about the finest that is affordable
-
-# The expected cost. The mesh grows between these times, in width / height.
-_GROWTH_STARTS, _GROWTH_TAKES = 0.4, 0.1
-_UNBROKEN_GROWTH, _RIPPLE_SHARE_OF_BROKEN = 1.5, 0.25
-_TWO_SOLVES = 2.8  # in units of the first
-_MOMENTS = 20
 
 
 @dataclass(frozen=True)
@@ -110,7 +103,23 @@ def limbs_for(data: InitialData, duration: float, tolerance: float) -> int:
     return next(fits, MAX_PDE_LIMBS)
 
 
-def first_aim(data: InitialData, duration: float, tolerance: float) -> float:
+def target(data: InitialData, settings: ToTolerance) -> float:
+    """The tolerance, as far as values given as doubles can meet it."""
+    return max(settings.tolerance, _LEAST_TOLERANCE * data.height)
+
+
+def first_settings(
+    data: InitialData, settings: ToTolerance, duration: float, data_are_doubles: bool
+) -> tuple[float, int, int]:
+    """The aim, the order and the limbs of a run's first solve."""
+    aim = _first_aim(data, duration, target(data, settings))
+    limbs = limbs_for(data, duration, aim)
+    if data_are_doubles:  # two limbs already round far less than such data do
+        limbs = min(limbs, 2)
+    return aim, settings.order or _order_for(data, duration, aim), settings.limbs or limbs
+
+
+def _first_aim(data: InitialData, duration: float, tolerance: float) -> float:
     """A first solve that misses the tolerance costs a third, so aim lower where misses grow."""
     caution = 10 ** (max(0.0, amplification(data, duration) - _SAFE_DIGITS) / _DIGITS_PER_MISS)
     aim = max(tolerance / 2 / caution, kink_floor(data, duration))
@@ -146,7 +155,7 @@ def _ripple_aim(data: InitialData, duration: float, aim: float) -> float:
     return aim / data.height * 10**spare
 
 
-def order_for(data: InitialData, duration: float, aim: float) -> int:
+def _order_for(data: InitialData, duration: float, aim: float) -> int:
     """At equal work, order 8 is the more accurate only at small errors."""
     if _local_aim(data, duration, aim) < _ORDER_8_AIM:
         return 8
@@ -200,29 +209,3 @@ def make_plan(
         most_wavenumber=most,
         blend=blend,
     )
-
-
-def _expected_wavenumber(data: InitialData, plan: Plan, t: float) -> float:
-    grown = (data.height * t / data.width - _GROWTH_STARTS) / _GROWTH_TAKES
-    if data.rippled:
-        unbroken = _RIPPLE_SHARE_OF_BROKEN * plan.broken_wavenumber
-    else:
-        unbroken = _UNBROKEN_GROWTH * plan.least_wavenumber
-    return max(unbroken, min(1.0, max(0.0, grown)) * plan.broken_wavenumber)
-
-
-def expected_points(data: InitialData, plan: Plan, t: float) -> float:
-    """About how many points a solve of smooth data holds at time t."""
-    points = _expected_wavenumber(data, plan, t) * float(plan.length) / math.pi
-    return points / 2 if data.even else points
-
-
-def expected_work(data: InitialData, plan: Plan, duration: float) -> float:
-    """About how many stages times points the usual two solves take, given the first plan."""
-    work = 0.0
-    for moment in range(1, _MOMENTS + 1):
-        t = duration * moment / _MOMENTS
-        dt = plan.longest_step(_expected_wavenumber(data, plan, t), data.height)
-        steps = duration / min(dt, plan.step_limits[-1]) + plan.frames
-        work += steps / _MOMENTS * expected_points(data, plan, t)
-    return _TWO_SOLVES * work * SPLITTINGS[plan.order].stages

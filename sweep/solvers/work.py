@@ -1,0 +1,125 @@
+"""The work that a run to a tolerance will take, counted before it starts.
+
+This is the one model of it. It prices a study and a call of `solve`, and it gives a run its
+progress and its limit of work. It needs no eigenvalues. The constants decide no result;
+`benchmarks/fit_stepping.py` fits them again.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.scattering.solitons import Ensemble, GivenSolitons, solitons_of
+from sweep.solvers import rules
+from sweep.solvers.initial import InitialData
+from sweep.solvers.noise import TWINS, Noise
+from sweep.solvers.settings import MAX_MESH_POINTS, MAX_PDE_LIMBS, ToTolerance
+from sweep.solvers.splittings import SPLITTINGS
+
+NEXT_SOLVE = 1.7  # the work of a solve, against that of the one before
+
+_GROWTH_STARTS, _GROWTH_TAKES = 0.4, 0.1  # when the mesh grows, in width / height
+_UNBROKEN_GROWTH = 1.5  # until then, of the least wavenumber
+_RIPPLE_SHARE_OF_BROKEN = 0.25  # or with ripples, of the wavenumber of a fully broken wave
+_HALF_BROKEN_N = 2.5  # N solitons reach N / (N + this) of that wavenumber
+_ORDER_2_SHORTFALL = 1 / 2 - 1 / 2.6  # dt must go as √tolerance; `rules` first tries the 2.6th root
+_TAIL_START, _TAIL_RATE = 1.5, 2.8  # an ensemble falls as exp(-rate (|x| / width - start))
+_MOMENTS = 20  # at which the mesh is foreseen
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Of a whole run. A stage is one pair of FFTs, with the two flows between them."""
+
+    stages: float  # of all its solves
+    point_stages: float  # each stage times the points that it works on
+    limbs: int
+    first_points: float  # those held at t = 0; even data hold half of their mesh
+    last_points: float
+    solves: int  # each samples the data and gives every output
+    obstacle: str  # the limit that the run would pass, if any
+
+
+def foresee(
+    data: InitialData,
+    settings: ToTolerance,
+    duration: float,
+    outputs: int,
+    window: tuple[float, float] = (-1, 1),
+) -> Forecast:
+    """For a run to the time `duration`, with that many output times and its x in the window.
+
+    Scales that a double cannot hold raise OverflowError or ZeroDivisionError.
+    """
+    data = data.on(settings.domain)
+    if isinstance(data.source, Ensemble):
+        data = _Sketch(data.source, data.start, data.domain)
+    noise = Noise(data)
+    aim, order, limbs = rules.first_settings(data, settings, duration, noise.is_rounding)
+    plan = rules.make_plan(
+        data,
+        duration,
+        window,
+        aim=aim,
+        stretch=1,
+        step_limits=[math.inf],
+        order=order,
+        limbs=limbs,
+    )
+    held = float(plan.length) / math.pi / (2 if data.even else 1)  # points for each wavenumber
+    moments = np.linspace(0, duration, _MOMENTS + 1).tolist()
+    wavenumbers = np.array([_wavenumber(data, plan, t) for t in moments])
+    points = held * wavenumbers
+    dt = np.minimum([plan.longest_step(k, data.height) for k in wavenumbers[1:]], plan.step_limits)
+    twins = TWINS if noise else 0
+    stages = (duration / dt + outputs) / _MOMENTS * SPLITTINGS[order].stages
+    stages *= 1 + twins + NEXT_SOLVE
+    if order == 2:
+        stages *= max(1.0, (data.height / rules.target(data, settings)) ** _ORDER_2_SHORTFALL)
+
+    obstacle = ""
+    if points[-1] * (2 if data.even else 1) > MAX_MESH_POINTS:
+        obstacle = f"a mesh past the limit of {MAX_MESH_POINTS:,} points"
+    elif _digits_short(data, duration, settings.tolerance) > 0:
+        obstacle = f"more digits than the limit of {MAX_PDE_LIMBS} limbs holds"
+    totals = float(stages.sum()), float(stages @ points[1:])
+    return Forecast(*totals, limbs, float(points[0]), float(points[-1]), 2 + twins, obstacle)
+
+
+class _Sketch(InitialData):
+    """Data whose extent is guessed from the profile, so that it takes no eigenvalues."""
+
+    def reach(self, level: float, duration: float) -> tuple[float, float]:
+        start = dataclasses.replace(self.start, initial="profile")
+        low, high = InitialData(self.source, start).reach(level, duration)
+        if not self.rippled:
+            return low, high
+        # An ensemble's tail is exponential even where its profile's falls faster.
+        tail = self.width * (_TAIL_START + math.log(self.height / level) / _TAIL_RATE)
+        return min(low, -tail), max(high, tail)
+
+
+def _wavenumber(data: InitialData, plan: rules.Plan, t: float) -> float:
+    """About the largest wavenumber of the mesh at time t."""
+    source = data.source
+    if not isinstance(source, GivenSolitons):
+        grown = (data.height * t / data.width - _GROWTH_STARTS) / _GROWTH_TAKES
+        share = min(1.0, max(0.0, grown)) * data.N / (data.N + _HALF_BROKEN_N)
+        if data.rippled:
+            return max(_RIPPLE_SHARE_OF_BROKEN, share) * plan.broken_wavenumber
+        return max(_UNBROKEN_GROWTH * plan.least_wavenumber, share * plan.broken_wavenumber)
+    # Given solitons are sharp from the start. Only the tall ones count, and those that pass
+    # through each other make fringes.
+    poles = solitons_of(source).doubles()
+    N = 2 * poles.imag.sum() / poles.imag.max() - 1
+    share = min(0.5, N / (N + _HALF_BROKEN_N))
+    fringes = 2 * np.ptp(poles.real) / float(source.eps)
+    return float(max(plan.least_wavenumber, share * plan.broken_wavenumber + fringes))
+
+
+def _digits_short(data: InitialData, duration: float, tolerance: float) -> float:
+    """By how many digits rounding, at the most limbs and once amplified, passes the tolerance."""
+    noise = math.log10(rules.rounding_noise(MAX_PDE_LIMBS)) + rules.amplification(data, duration)
+    return noise - math.log10(max(tolerance / data.height, 1e-16))
