@@ -8,6 +8,8 @@ from pathlib import Path
 
 import sweep
 
+__version__ = "0.1.0"
+
 
 @functools.cache
 def _installation() -> str:

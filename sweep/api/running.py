@@ -3,7 +3,6 @@
 import contextlib
 import os
 import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import xarray
@@ -12,10 +11,13 @@ from sweep.analysis.health import problems
 from sweep.contexts import isolated
 from sweep.errors import InputError
 from sweep.exact import shown
-from sweep.execution.clusters import given_client, local_cluster
+from sweep.execution.clusters import MAX_WORKERS, given_client, local_cluster
 from sweep.execution.sweeping import run_study, store_path, study_cells
 from sweep.store.dataset import open_dataset
+from sweep.store.locations import local_path
 from sweep.study.study import Study, load
+from sweep.study.toml_file import at
+from sweep.study.values import whole
 
 if TYPE_CHECKING:
     import distributed
@@ -26,6 +28,7 @@ def run(
     study: Study | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
     client: "distributed.Client | None" = None,
+    workers: int | None = None,
 ) -> xarray.Dataset:
     """Compute what the store lacks of a study, and open the store lazily.
 
@@ -36,10 +39,12 @@ def run(
     study
         A built-in name, the path of a TOML file, or a `Study`.
     out
-        The store, which is made, extended or mended as needed; by default NAME.zarr.
+        The path of the store, which is made, extended or mended as needed; by default NAME.zarr.
     client
         The Dask client that takes the work. By default there is a process on each core, and a
         script needs no `__main__` guard.
+    workers
+        How many local processes to start in place of one on each core; not with a `client`.
 
     Returns
     -------
@@ -52,10 +57,17 @@ def run(
     >>> data.u_pde.dims
     ('run', 'N', 't', 'x')
     """
-    spec = load(study)
-    root = store_path(spec, out)
+    if workers is not None:
+        if client is not None:
+            raise InputError("give either client or workers, not both")
+        with at("workers:"):
+            workers = whole(workers, 1, MAX_WORKERS)
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError(f"out must be a path, not {shown(out)}")
+    spec = load(local_path(str(study)) if str(study).startswith("file:/") else study)
+    root = store_path(spec, None if out is None else local_path(out))
     if client is None:
-        run_study(spec, root, lambda: local_cluster(None))
+        run_study(spec, root, lambda: local_cluster(workers))
     else:
         run_study(spec, root, lambda: contextlib.nullcontext(given_client(client)))
     dataset = open_dataset(root)
@@ -89,4 +101,4 @@ def open(store: str | os.PathLike[str]) -> xarray.Dataset:
     """
     if not isinstance(store, str | os.PathLike):
         raise InputError(f"store must be a path, not {shown(store)}")
-    return open_dataset(Path(store))
+    return open_dataset(store)

@@ -11,13 +11,21 @@ from sweep.analysis.formats import as_text, printable
 from sweep.errors import InputError
 from sweep.store.dataset import as_dataset, existing_layout, open_dataset
 from sweep.store.inspection import Depth, Inspection
+from sweep.store.locations import Named, local_path, location_of
 
 _MOST_PROBLEMS = 40
 
 
-def beside(store: Path, ending: str) -> Path:
-    store = store.resolve()
-    return store.with_name(f"{store.name.removesuffix('.zip').removesuffix('.zarr')}-{ending}")
+def name_of(store: Named) -> str:
+    location = location_of(store)
+    return location.resolve().name if isinstance(location, Path) else location.name
+
+
+def beside(store: Named, ending: str) -> Path:
+    """For a store at a URL, in the working directory."""
+    location = location_of(store)
+    directory = location.resolve().parent if isinstance(location, Path) else Path.cwd()
+    return directory / f"{name_of(store).removesuffix('.zip').removesuffix('.zarr')}-{ending}"
 
 
 def exit_status(problems: list[health.Problem]) -> int:
@@ -31,7 +39,7 @@ def print_problems(problems: Sequence[health.Problem | str], file: TextIO) -> No
         print(f"... and {more:,} more; `sweep status STORE --json` lists all", file=file)
 
 
-def status_command(store: Path, as_json: bool, verify: bool = False) -> int:
+def status_command(store: Named, as_json: bool, verify: bool = False) -> int:
     found = Inspection(existing_layout(store), Depth.CHECKSUMS if verify else Depth.FILES)
     if verify:
         found.leave_word()
@@ -56,17 +64,20 @@ def status_command(store: Path, as_json: bool, verify: bool = False) -> int:
     return int(bool(found.damage)) or exit_status(problems)
 
 
-def refuse_inside(store: Path, path: Path) -> None:
-    if path.resolve().is_relative_to(store.expanduser().resolve()):
+def refuse_inside(store: Named, path: Path) -> None:
+    location = location_of(store)
+    if isinstance(location, Path) and path.resolve().is_relative_to(location.resolve()):
         raise InputError(f"{path} is inside the store; choose another place")
 
 
-def export_command(store: Path, out: Path, variables: list[str], force: bool) -> None:
+def export_command(store: Named, target: Named, variables: list[str], force: bool) -> None:
     from sweep.analysis.export import export
 
-    refuse_inside(store, out := out.expanduser())
+    out = local_path(target)
+    refuse_inside(store, out)
     names = [name for listed in variables for name in listed.replace(",", " ").split()]
-    export(dataset := open_dataset(store), out, names, replace=force)
+    dataset = open_dataset(store)
+    export(dataset, out, names, replace=force)
     counts = health.counts(dataset).values()
     if lacking := sum(row["pending"] + row["failed"] for row in counts):
         print(f"{lacking:,} cells are pending or failed; their values are NaN.", file=sys.stderr)

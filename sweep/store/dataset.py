@@ -2,7 +2,6 @@
 
 import contextlib
 import uuid
-from pathlib import Path
 from typing import Any
 
 import dask.array
@@ -15,6 +14,7 @@ from sweep.store import means
 from sweep.store.chunks import DamageError, Region
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.layout import Layout, positions, read_layout, same_values
+from sweep.store.locations import Named, local_path
 from sweep.store.schema import BY_SPACING, DENSE, FIELDS, MEANS, WEIGHTING, Schema
 from sweep.study.problem import fixed_in
 
@@ -134,14 +134,15 @@ def as_dataset(found: Inspection) -> xarray.Dataset:
     return xarray.Dataset(variables, coordinates, attributes)
 
 
-def existing_layout(root: Path) -> Layout:
+def existing_layout(store: Named) -> Layout:
+    root = local_path(store)
     if (layout := read_layout(root.expanduser().absolute())) is None:
         raise InputError(f"there is no store at {root}; `sweep run` makes one")
     return layout
 
 
-def open_dataset(root: Path) -> xarray.Dataset:
-    layout = existing_layout(root)
+def open_dataset(store: Named) -> xarray.Dataset:
+    layout = existing_layout(store)
     if layout.misfit:  # a part of a store, which no run will change
         return _plain(layout)
     found = Inspection(layout, Depth.FILES)
