@@ -12,14 +12,14 @@ from sweep.api.grids import checked_grid, evaluated, labelled, names_of
 from sweep.api.waiting import shown_if_slow
 from sweep.contexts import isolated
 from sweep.errors import InputError
-from sweep.exact import items_of, scalar, shown
-from sweep.initial.samples import Domain
+from sweep.inputs.choices import choice
+from sweep.inputs.items import scalar
+from sweep.inputs.text import at
+from sweep.inputs.values import domain_of
 from sweep.scattering.direct.spectrum import Scattering, TooManySolitons
 from sweep.scattering.inverse.evaluation import Evaluation
 from sweep.scattering.inverse.true_solution import TrueSolution
 from sweep.solvers.evolve import evolve
-from sweep.study.toml_file import at, choice
-from sweep.study.values import number
 
 Method = Literal["inverse-scattering", "split-step"]
 
@@ -79,7 +79,9 @@ def solve(
     array([2.411684, 0.812115])
     """
     x, t, tolerance = checked_grid(x, t, tolerance)
-    wave, period = wave_of(profile, N, eps, amplitude, phase), _period(domain)
+    wave = wave_of(profile, N, eps, amplitude, phase)
+    with at("domain:"):
+        period = None if domain is None else domain_of(domain)
     if method is not None:
         with at("method:"):
             method = cast(Method, choice(scalar(method), get_args(Method), "method"))
@@ -97,13 +99,3 @@ def solve(
         run = evolve(wave, t.ravel(), x.ravel(), tolerance, domain=period, progress=report)
     result = Evaluation(run.u, float(np.max(run.errors)), 0)
     return labelled(result, x, t, eps=run.eps, method="split-step", **names)
-
-
-def _period(domain: Any) -> Domain | None:
-    if domain is None:
-        return None
-    with at("domain:"):
-        ends = [number(end) for end in items_of(domain, 3, ordered=True)]
-        if len(ends) != 2 or ends[0] >= ends[1]:
-            raise InputError(f"must be its left and its right end, not {shown(domain)}")
-        return ends[0], ends[1]

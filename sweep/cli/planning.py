@@ -6,12 +6,13 @@ from pathlib import Path
 from dask.utils import format_bytes
 
 from sweep.execution.sweeping import store_path
-from sweep.scattering.solitons import GivenSolitons
+from sweep.initial.formula import Formula
+from sweep.methods.protocol import Cost
+from sweep.methods.timings import BREAKING_SECONDS, WORKER_BYTES
 from sweep.store.contents import merged_axes
 from sweep.store.holdings import plan_for
 from sweep.store.layout import read_layout
 from sweep.store.schema import Schema
-from sweep.study.cost import BREAKING_SECONDS, WORKER_BYTES, Cost
 from sweep.study.problem import Case, described
 from sweep.study.runs import Run
 from sweep.study.spec import Spec
@@ -32,14 +33,14 @@ def _duration(seconds: float) -> str:
 def _cure(spec: Spec, run: Run, case: Case) -> str:
     problem = spec.problem
     easier = f"{'Lower N or' if problem.has_ensemble else 'Raise eps, or lower'} the last time."
-    if not problem.has_ensemble and (vars(run.settings)["domain"] or not spec.source(case).bell):
+    if not problem.has_ensemble and (vars(run.method).get("domain") or not spec.source(case).bell):
         return easier
     if run.start.perturbation:
         return (
             f"{easier} Without the perturbation, "
             'method = "inverse-scattering" would take no time steps.'
         )
-    if run.start.initial == "ensemble" or isinstance(problem.data, GivenSolitons):
+    if run.start.initial == "ensemble" or not isinstance(problem.data, Formula):
         return (
             "It starts from the N-soliton, which inverse scattering gives as u_ist: leave it out."
         )

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from sweep.execution.scattering_job import ScatteringJob, cell_owner
 from sweep.execution.tasks import Assignment, BreakingTask, Failure, PdeTask, Segment
-from sweep.solvers.settings import ByScattering
+from sweep.methods.protocol import Cost, Stepping
+from sweep.methods.timings import BREAKING_SECONDS
 from sweep.store.checkpoints import checkpoint_name
 from sweep.store.recorder import Recorder
 from sweep.store.writer import Writer
-from sweep.study import cost
 from sweep.study.plan import Plan
 from sweep.study.problem import Case, described
 from sweep.study.runs import Run
@@ -39,7 +39,7 @@ def release_stale_checkpoints(plan: Plan, writer: Writer) -> None:
         for *index, j in np.argwhere(~plan.ist.outstanding):
             writer.checkpoints.release(cell_owner(None, case(index), float(spec.t[j])))
         for run, left in zip(spec.runs, plan.pde.outstanding, strict=True):
-            for *index, j in np.argwhere(~left) if isinstance(run.settings, ByScattering) else ():
+            for *index, j in np.argwhere(~left):
                 writer.checkpoints.release(cell_owner(run, case(index), float(spec.t[j])))
         for r, *index in np.argwhere(~plan.pde.outstanding.any(axis=-1)):
             writer.checkpoints.release(_pde_owner(spec.runs[r], case(index)))
@@ -60,7 +60,7 @@ class BreakingJob:
     serial = False
 
     def __init__(self, plan: Plan, recorder: Recorder, cases: list[Case]) -> None:
-        self.seconds, self.seconds_done = cost.BREAKING_SECONDS, 0.0
+        self.seconds, self.seconds_done = BREAKING_SECONDS, 0.0
         self._problem, self._recorder, self._cases = plan.spec.problem, recorder, cases
         self._ready = True
 
@@ -90,7 +90,7 @@ class PdeJob:
         run: Run,
         case: Case,
         times: NDArray[np.float64],
-        estimate: cost.Cost,
+        estimate: Cost,
     ) -> None:
         self.seconds, self.seconds_done = estimate.seconds, 0.0
         self._spec, self._recorder, self._run, self._case = plan.spec, recorder, run, case
@@ -107,8 +107,8 @@ class PdeJob:
         data = self._spec.data(run, self._case)
         checkpoint = self._recorder.writer.checkpoints.load(self._name())
         times = tuple(self._times.tolist())
-        assert not isinstance(run.settings, ByScattering)
-        task = PdeTask(data, run.settings, times, self._spec.x, checkpoint, SEGMENT_SECONDS)
+        assert isinstance(run.method, Stepping)
+        task = PdeTask(data, run.method, times, self._spec.x, checkpoint, SEGMENT_SECONDS)
         return Assignment(task, self._take_segment, f"{run.label} {described(self._case, '=')}")
 
     def _take_segment(self, result: Segment | Failure) -> None:

@@ -22,11 +22,8 @@ from sweep.execution.tasks import (
     restore,
 )
 from sweep.scattering.direct.spectrum import Scattering
-from sweep.scattering.inverse.evaluation import Evaluation, Solution
-from sweep.scattering.inverse.nsoliton import NSoliton
-from sweep.scattering.inverse.true_solution import TrueSolution
+from sweep.scattering.inverse.evaluation import Evaluation
 from sweep.scattering.recipes import Part
-from sweep.solvers.settings import ByScattering
 from sweep.store.checkpoints import checkpoint_name
 from sweep.store.recorder import Recorder
 from sweep.study.problem import Case, described
@@ -136,11 +133,7 @@ class ScatteringJob:
         )
 
     def _assignments(self, field: Field, data: Any) -> Iterator[Assignment]:
-        solution: Solution = NSoliton(data, field.tolerance)
-        if field.run:
-            settings = field.run.settings
-            assert isinstance(settings, ByScattering)
-            solution = TrueSolution(data, field.tolerance, settings.radiation)
+        solution = field.method.solution(data)
         name = f"{field.run.label if field.run else 'ist'} {described(self._case, '=')}"
         for times in field.tasks():
             wanted, first = np.isin(times, field.wanted).tolist(), float(times[0])
@@ -160,7 +153,7 @@ class ScatteringJob:
 
     def _slab_name(self, field: Field, t: float, number: int) -> str:
         owner = cell_owner(field.run, self._case, t)
-        return checkpoint_name(owner, field.tolerance, field.slab_points, number)
+        return checkpoint_name(owner, field.method.tolerance, field.slab_points, number)
 
     def _take_slabs(
         self,
@@ -193,6 +186,6 @@ class ScatteringJob:
         whole, seconds = replace(whole, u=whole.u[self._back]), sum(s.seconds for s in slabs)
         if field.run:  # a run has no other place for the time of its spectrum
             seconds += self._spectrum_seconds / sum(len(f.wanted) for f in self._work.fields)
-        self._recorder.scattered(field.run, self._case, t, whole, field.tolerance, seconds)
+        self._recorder.scattered(field.run, self._case, t, whole, field.method.tolerance, seconds)
         self._checkpoints.release(cell_owner(field.run, self._case, t))
         return True

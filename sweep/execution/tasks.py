@@ -4,7 +4,7 @@ import io
 import pickle
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,14 @@ from numpy.typing import NDArray
 from sweep.errors import SweepError
 from sweep.execution.progress import report_fraction
 from sweep.initial.profile import Profile
+from sweep.methods.protocol import Stepping
 from sweep.scattering.direct.shooting import true_heights
 from sweep.scattering.inverse.evaluation import Evaluation, Solution, on_grid
 from sweep.scattering.recipes import Part, Recipe, remembered
 from sweep.scattering.solitons import Ensemble
-from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.fixed import FixedRun
 from sweep.solvers.frames import Frame
 from sweep.solvers.initial import InitialData
-from sweep.solvers.settings import FixedMesh, ToTolerance, exact_time
+from sweep.solvers.settings import exact_time
 from sweep.study.problem import breaking_time_of
 
 
@@ -144,7 +143,7 @@ class PdeTask:
     """A stretch of one PDE run. Where the stretches end has no effect on the result."""
 
     data: InitialData
-    settings: FixedMesh | ToTolerance
+    method: Stepping
     times: tuple[float, ...]
     x: NDArray[np.float64]
     checkpoint: bytes | None
@@ -152,8 +151,7 @@ class PdeTask:
 
     def __call__(self) -> Segment:
         deadline, start = time.monotonic() + self.wall_seconds, time.thread_time()
-        kind: Any = FixedRun if isinstance(self.settings, FixedMesh) else ControlledRun
-        run = kind(self.data, self.settings, [exact_time(t) for t in self.times], self.x)
+        run = self.method.solver(self.data, [exact_time(t) for t in self.times], self.x)
         state, spent = restore(self.checkpoint) if self.checkpoint else (run.start(), 0.0)
         failure = None
         try:
@@ -166,7 +164,7 @@ class PdeTask:
                     return Segment(checkpoint, run.fraction_done(state), [], seconds)
         except SweepError as error:
             failure = Failure.of(error)
-        frames = state.frames if kind is FixedRun or not failure else []
+        frames = state.frames if self.method.frames_are_final or not failure else []
         return Segment(None, 1.0, frames, spent + time.thread_time() - start, failure)
 
 
@@ -191,26 +189,28 @@ class Assignment:
 
 
 class _StateUnpickler(pickle.Unpickler):
-    """A store may come from someone else, so a checkpoint can name only these."""
+    """A store may come from someone else, so a checkpoint can name only plain data.
 
-    _ALLOWED = {
+    One that another version left is never read: its name holds a digest of the source.
+    """
+
+    _VALUES = {
         "fractions": {"Fraction"},
         "numpy": {"dtype", "ndarray"},
         "numpy._core.multiarray": {"_reconstruct", "scalar"},
-        "sweep.execution.tasks": {"Slab"},
-        "sweep.scattering.inverse.evaluation": {"Evaluation"},
-        "sweep.solvers.adaptive": {"Progress"},
-        "sweep.solvers.controlled": {"ControlledState"},
-        "sweep.solvers.fixed": {"FixedState"},
-        "sweep.solvers.frames": {"Frame"},
-        "sweep.solvers.mesh": {"Mesh"},
-        "sweep.solvers.rules": {"Plan"},
+        Slab.__module__: {"Slab"},
+        Evaluation.__module__: {"Evaluation"},
     }
+    _STATES = ("sweep.solvers.", "sweep.methods.")  # any dataclass that these define
 
-    def find_class(self, module: str, name: str) -> Any:
-        if name not in self._ALLOWED.get(module, ()):
-            raise SweepError(f"a checkpoint names {module}.{name}, which no run of this tool does")
-        return super().find_class(module, name)
+    def find_class(self, module: str, name: str) -> type:
+        if name in self._VALUES.get(module, ()):
+            return super().find_class(module, name)
+        if module.startswith(self._STATES) and name.isidentifier():
+            found = super().find_class(module, name)
+            if isinstance(found, type) and is_dataclass(found) and found.__module__ == module:
+                return found
+        raise SweepError(f"a checkpoint names {module}.{name}, which no run of this tool does")
 
 
 def restore(checkpoint: bytes) -> Any:

@@ -1,12 +1,10 @@
-"""What a PDE run is asked to do."""
+"""What a solver is asked to do."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
 from sweep.initial.formula import Formula
-
-Method = Literal["split-step", "finite-difference"]
 
 MAX_PDE_LIMBS = 15
 MAX_MESH_POINTS = 2**24
@@ -16,7 +14,7 @@ MAX_MESH_POINTS = 2**24
 class FixedMesh:
     """A run exactly as given."""
 
-    method: Method
+    method: str  # "split-step" or "finite-difference"
     domain: tuple[Fraction, Fraction]
     dx: Fraction
     dt: Fraction
@@ -38,15 +36,6 @@ class ToTolerance:
     order: int | None = None
     limbs: int | None = None
     domain: tuple[Fraction, Fraction] | None = None  # makes the problem periodic
-
-
-@dataclass(frozen=True)
-class ByScattering:
-    """The true solution by inverse scattering, which takes no steps."""
-
-    tolerance: float = 1e-8
-    radiation: bool = True  # without it, the true eigenvalues with the constants ±1
-    method: Literal["inverse-scattering"] = "inverse-scattering"
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,11 @@ from sweep.errors import InputError
 from sweep.initial.formula import Formula
 from sweep.initial.profile import bell_shape, check_amplitude
 from sweep.initial.wave import Wave
-from sweep.solvers.checks import check_data
+from sweep.inputs.text import at
 from sweep.solvers.initial import InitialData
-from sweep.solvers.settings import ByScattering, ToTolerance
 from sweep.study.parameters import bound, used_by
 from sweep.study.problem import Case, Problem, described, value_of
 from sweep.study.runs import Run
-from sweep.study.scattering_work import direct_problem
-from sweep.study.toml_file import at
 
 
 def initial_data(problem: Problem, run: Run, case: Case) -> InitialData:
@@ -58,32 +55,11 @@ def check_problem(problem: Problem) -> None:
                 )
 
 
-def _check_scattering(problem: Problem, settings: ByScattering) -> None:
-    if not isinstance(problem.data, Formula):
-        raise InputError("u_ist is the solution by inverse scattering already; remove this run")
-    if not problem.has_ensemble:  # or else every case is a bell shape with a whole N
-        for case in problem.cases(problem.axes):
-            with _in_case(case, problem.axes):
-                wave = problem.source(case)
-                assert isinstance(wave, Wave)
-                direct_problem(wave, settings)
-
-
 def check_start(problem: Problem, run: Run) -> None:
     """Check the run's data in each case that could make a difference."""
-    if isinstance(run.settings, ByScattering):
-        return _check_scattering(problem, run.settings)
-    added = run.start.perturbation
-    axes = problem.axes_of(added)
-    is_periodic = isinstance(run.settings, ToTolerance) and run.settings.domain
-    if is_periodic or not problem.has_ensemble:
-        axes += problem.axes_of(problem.data, problem.phase)
-    if is_periodic:
-        axes += ["amplitude", "eps"] if problem.phase else ["amplitude"]
-        axes += ["N"] if run.start.initial == "ensemble" else []
-        if "amplitude" in problem.axes and not added:  # any mismatch is worst at the largest
-            largest = {"amplitude": problem.axes["amplitude"][-1:]}
-            problem = dataclasses.replace(problem, axes=problem.axes | largest)
-    for case in problem.cases(axes):
+    scales = run.method.scales_to_check(run.start, has_phase=bool(problem.phase))
+    axes = [*scales, *problem.axes_of(problem.data, problem.phase, run.start.perturbation)]
+    chosen = {name: labels[scales.get(name, slice(None))] for name, labels in problem.axes.items()}
+    for case in dataclasses.replace(problem, axes=chosen).cases(axes):
         with _in_case(case, axes):
-            check_data(initial_data(problem, run, case), run.settings)
+            run.method.check_data(initial_data(problem, run, case))

@@ -18,7 +18,6 @@ MAX_EIGENVALUES = 2**23  # cases × the largest N, which a reader holds in memor
 MAX_CELLS = 2_000_000
 MAX_STORE_BYTES = 10**12
 MAX_RUN_OUTPUT = 2**25  # times × points of one PDE run, which holds them until it ends
-MAX_STEPS = 10**9
 MAX_COORDINATE = 10**12
 
 

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.initial.formula import Formula
+from sweep.methods import timings
+from sweep.methods.inverse_scattering import OfSolitons
+from sweep.methods.protocol import Cost, Stepping, Transform
 from sweep.scattering.inverse.evaluation import distinct_points
-from sweep.scattering.solitons import GivenSolitons
-from sweep.solvers.settings import ByScattering
 from sweep.status import COMPUTED, Status
-from sweep.study import cost
 from sweep.study.problem import Case
 from sweep.study.runs import Run
-from sweep.study.scattering_work import Field, ScatteringWork, direct_problem
+from sweep.study.scattering_work import Field, ScatteringWork
 from sweep.study.spec import Spec
 
 
@@ -53,33 +54,34 @@ class Plan:
 
     def ist_points(self) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
         """The points that the IST evaluates, and which of them serves each x."""
-        even = not isinstance(self.spec.problem.data, GivenSolitons)
+        even = isinstance(self.spec.problem.data, Formula)
         return distinct_points(self.spec.x, even=even)
 
     def scattering_work(self) -> Iterator[ScatteringWork]:
         """For each spectrum that anything is left of: the ensembles', and then the true ones."""
         spec, points = self.spec, self.ist_points()[0]
         spectra, cells = self.spectra.outstanding, self.ist.outstanding
+        of_solitons = OfSolitons(spec.ist_tolerance)
         for index in map(tuple, np.argwhere(spectra | cells.any(axis=-1))):
             source = spec.source(case := spec.problem.case(index))
-            field = Field.of(source, None, spec.ist_tolerance, points, spec.t, spec.t[cells[index]])
+            field = Field.of(source, None, of_solitons, points, spec.t, spec.t[cells[index]])
             yield ScatteringWork(case, source, [field], bool(spectra[index]))
         shared: dict[tuple[object, ...], ScatteringWork] = {}
         for run, case, times in self._runs_left():
-            if isinstance(run.settings, ByScattering):
-                problem = direct_problem(spec.source(case), run.settings)
+            if isinstance(run.method, Transform):
+                problem = run.method.recipe(spec.data(run, case))
                 work = shared.setdefault(
                     (problem, *case.values()), ScatteringWork(case, problem, [])
                 )
-                work.fields.append(Field.of(problem, run, run.tolerance, points, spec.t, times))
+                work.fields.append(Field.of(problem, run, run.method, points, spec.t, times))
         yield from shared.values()
 
-    def pde_work(self) -> Iterator[tuple[Run, Case, NDArray[np.float64], cost.Cost]]:
+    def pde_work(self) -> Iterator[tuple[Run, Case, NDArray[np.float64], Cost]]:
         """The runs that take time steps."""
         for run, case, times in self._runs_left():
-            if not isinstance(run.settings, ByScattering):
-                data, size = self.spec.data(run, case), (len(times), len(self.spec.x))
-                yield run, case, times, cost.pde_cost(data, run.settings, float(times[-1]), *size)
+            if isinstance(run.method, Stepping):
+                data = self.spec.data(run, case)
+                yield run, case, times, timings.bounded(run.method, data, times, self.spec.x)
 
     def _runs_left(self) -> Iterator[tuple[Run, Case, NDArray[np.float64]]]:
         spec = self.spec

@@ -3,15 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
-from sweep.initial.wave import Wave
+from sweep.methods.protocol import Transform
 from sweep.multifloat.array import Doubles
 from sweep.scattering.direct.spectrum import Scattering
-from sweep.scattering.solitons import Ensemble, Source
-from sweep.solvers.settings import ByScattering
+from sweep.scattering.solitons import Source
 from sweep.study import scattering_cost
 from sweep.study.problem import Case
 from sweep.study.runs import Run
@@ -19,12 +17,6 @@ from sweep.study.runs import Run
 _BATCH_SECONDS = 0.5
 _BATCH_VALUES = 2**17
 _SHORTEST_TRACE, _LONGEST_TRACE = 16, 2048
-
-
-def direct_problem(source: Ensemble | Wave, settings: ByScattering) -> Scattering:
-    if isinstance(source, Ensemble):
-        source = Wave(source.profile.shape, source.profile.amplitude, N=Fraction(source.N))
-    return Scattering.checked(source, settings.tolerance)
 
 
 @dataclass(frozen=True)
@@ -36,7 +28,7 @@ class Field:
     """
 
     run: Run | None
-    tolerance: float
+    method: Transform
     wanted: Doubles  # the times that are left
     cell_seconds: float
     slab_points: int
@@ -49,17 +41,13 @@ class Field:
         cls,
         recipe: Source | Scattering,
         run: Run | None,
-        tolerance: float,
+        method: Transform,
         points: Doubles,
         t: Doubles,
         wanted: Doubles,
     ) -> "Field":
-        point = max(scattering_cost.dressing_seconds(recipe, tolerance), 1e-7)
-        settings = run and run.settings
-        if isinstance(settings, ByScattering) and settings.radiation:
-            assert isinstance(recipe, Scattering)
-            point += scattering_cost.radiation_seconds(recipe, points, t)
-        width = scattering_cost.slab_points(recipe, tolerance, point)
+        point = method.point_seconds(recipe, t, points)
+        width = scattering_cost.slab_points(recipe, method.tolerance, point)
         line, slabs = scattering_cost.line_seconds(recipe, point), math.ceil(len(points) / width)
         room = _BATCH_VALUES // (2 * len(points))
         length = min(len(t), width // len(points), room, _LONGEST_TRACE)
@@ -69,7 +57,7 @@ class Field:
         else:
             traces, cell = [], len(points) * point + slabs * line
         batch = max(1, min(int(_BATCH_SECONDS / cell), room)) if slabs == 1 else 1
-        return cls(run, tolerance, wanted, cell, width, slabs, traces, batch)
+        return cls(run, method, wanted, cell, width, slabs, traces, batch)
 
     def tasks(self) -> Iterator[Doubles]:
         """The times of each task, or of each set of slabs."""

@@ -155,9 +155,9 @@ def test_a_run_that_fails_midway_keeps_its_earlier_times(run):
 
 def test_workers_of_another_version_are_refused_before_anything_is_written(client, tmp_path):
     def pose_as(version):
-        import sweep
+        import sweep.version
 
-        sweep.__version__ = version
+        sweep.__version__ = sweep.version.__version__ = version
 
     client.run(pose_as, "0.0.1")
     try:

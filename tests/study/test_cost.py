@@ -6,6 +6,7 @@ import pytest
 
 import sweep
 from sweep.cli.planning import plan_command
+from sweep.methods import timings
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import exact_time
@@ -46,8 +47,8 @@ def test_the_plan_foresees_the_steps_and_samples_of_a_run(keys, monkeypatch):
         run.advance(state)
         if state.solve:
             work[state.rung] = state.solve.work * state.solve.plan.limbs**2
-    stepping = sum(work.values()) * cost._STAGE_POINT
-    sampling = sum(samples) * 3 * cost._sample_seconds(data, 1)  # with an image on either side
+    stepping = sum(work.values()) * timings.STAGE.each
+    sampling = sum(samples) * 3 * timings.sample_seconds(data, 1)  # with an image on either side
     assert 1 / 3 < planned / (stepping + sampling) < 3
 
 

@@ -1,0 +1,156 @@
+"""Split-step or finite differences on a mesh that the study gives, with no estimate of error."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
+
+from sweep.errors import InputError
+from sweep.inputs.exact import MAX_DIGITS, fraction_text
+from sweep.inputs.rounding import even_spacing, snapped
+from sweep.inputs.text import plain_text, shown
+from sweep.inputs.values import brief, number, positive, readable
+from sweep.methods import timings
+from sweep.methods.keys import DOMAIN, LIMBS, ORDER, TOLERANCE
+from sweep.methods.protocol import Cost, Key, Stepping
+from sweep.multifloat.array import Doubles
+from sweep.multifloat.fft import fast_size
+from sweep.solvers.checks import check_data
+from sweep.solvers.fixed import FixedRun
+from sweep.solvers.initial import InitialData
+from sweep.solvers.settings import MAX_MESH_POINTS, FixedMesh
+from sweep.solvers.splittings import SPLITTINGS
+
+MAX_STEPS = 10**9
+_MIN_POINTS = 4
+
+
+@dataclass(frozen=True, order=True)
+class _Step:
+    """dt = factor · dx^power"""
+
+    power: int
+    factor: Fraction
+
+    def __str__(self) -> str:
+        if not self.power:
+            return readable(self.factor)
+        top, bottom = self.factor.numerator, self.factor.denominator
+        parts = [
+            f"{fraction_text(Fraction(top))}*" if top > 1 else "",
+            "dx^2" if self.power > 1 else "dx",
+            f"/{fraction_text(Fraction(bottom))}" if bottom > 1 else "",
+        ]
+        return "".join(parts)
+
+
+def _step(value: object) -> _Step:
+    text = plain_text(value).lower().replace(" ", "") if isinstance(value, str) else ""
+    if "dx" not in text:
+        return _Step(0, positive(value))
+    if len(text) > MAX_DIGITS:
+        raise InputError(f"{shown(value)} is longer than {MAX_DIGITS:,} characters")
+    match = re.fullmatch(r"(?:([^*]+?)\*?)?dx(\^2|\*\*2)?(?:\*([^/]+))?(?:/(.+))?", text)
+    if not match:
+        raise InputError(f'{shown(value)} is neither a number nor a multiple such as "dx/10"')
+    before, after, divisor = (positive(match[group] or 1) for group in (1, 3, 4))
+    return _Step(2 if match[2] else 1, before * after / divisor)
+
+
+def _nearest_dx(length: Fraction, dx: Fraction) -> Fraction:
+    """The nearest that divides the length; or 1/n, if that does and is as good to 0.2%."""
+    nearest = length / max(_MIN_POINTS, round(length / dx))
+    per_unit = Fraction(1, max(1, round(1 / dx)))
+    points = length / per_unit
+    fits = points.denominator == 1 and points >= _MIN_POINTS
+    return per_unit if fits and abs(per_unit - dx) <= dx / 500 else nearest
+
+
+def _mesh(
+    domain: tuple[Fraction, Fraction], dx: Fraction, dt: _Step, limbs: int = 1, **others: object
+) -> dict[str, object]:
+    """The domain, dx and dt that were meant, if rounding alone keeps dx from dividing it."""
+    low, high = domain
+    spacing = even_spacing(low, high, dx)
+    if spacing and spacing.start != spacing.stop:
+        low, high, dx = spacing
+    points, step = (high - low) / dx, dt.factor * dx**dt.power
+    if points * limbs > MAX_MESH_POINTS:
+        raise InputError(f"the mesh is past the limit of {MAX_MESH_POINTS:,} points times limbs")
+    if points.denominator != 1 or points < _MIN_POINTS:
+        raise InputError(
+            f"dx = {brief(dx)} does not divide the domain [{brief(low)}, {brief(high)}] "
+            f'into {_MIN_POINTS} or more equal parts; "{brief(_nearest_dx(high - low, dx))}" would'
+        )
+    if not 1e-300 < step < 1e300:
+        raise InputError(f"dt = {shown(str(dt))} is out of range at dx = {brief(dx)}")
+    return {"domain": (low, high), "dx": dx, "dt": step}
+
+
+class OnFixedMesh(FixedMesh, Stepping):
+    names = ("split-step", "finite-difference")
+    keys = {
+        "domain": DOMAIN,
+        "dx": Key(positive, falling=True),
+        "dt": Key(_step, falling=True),
+        "order": ORDER,
+        "limbs": LIMBS,
+        "krasny": Key(lambda value: float(positive(value)) if number(value) else 0.0),
+        "iteration_tolerance": TOLERANCE,
+    }
+    refusal = "a fixed mesh and finite differences take no {}; give domain, dx and dt instead"
+    tolerance = math.nan
+
+    @classmethod
+    def read(cls, given: Mapping[str, object]) -> Self:
+        missing = [key for key in ("domain", "dx", "dt") if key not in given]
+        if missing:
+            raise InputError(f"give a tolerance, or a fixed mesh, which lacks {', '.join(missing)}")
+        mesh: Callable[..., dict[str, object]] = _mesh
+        keys = {**given, **mesh(**given)}
+        if keys["method"] == "finite-difference":
+            keys.setdefault("iteration_tolerance", 1e-12)
+            if keys.get("order", 2) != 2 or keys.get("limbs", 1) != 1:
+                raise InputError(
+                    "finite differences have order 2 and one limb; use split-step for more"
+                )
+        elif "iteration_tolerance" in keys:
+            raise InputError("iteration_tolerance applies only to finite differences; remove it")
+        return super().read(keys)
+
+    def relabelled(self, given: Mapping[str, object]) -> dict[str, str]:
+        if (self.domain, self.dx) == (given["domain"], given["dx"]):
+            return {}
+        return {"dx": brief(self.dx), "domain": "..".join(map(brief, self.domain))}
+
+    def check_grid(self, t: Doubles, x: Doubles) -> None:
+        super().check_grid(t, x)
+        low, high = map(float, self.domain)
+        first, last = snapped(x[[0, -1]], [low, high])
+        if first < low or last > high:
+            raise InputError(
+                f"x runs from {x[0]:.15g} to {x[-1]:.15g}, "
+                f"outside the domain [{low:.15g}, {high:.15g}]"
+            )
+        if Fraction(t[-1]) / self.dt > MAX_STEPS:
+            raise InputError(f"dt is so short that the steps pass the limit of {MAX_STEPS:,}")
+
+    def check_data(self, data: InitialData) -> None:
+        check_data(data, self)
+
+    def solver(self, data: InitialData, t: Sequence[Fraction], x: Doubles) -> FixedRun:
+        return FixedRun(data, self, t, x)
+
+    def cost(self, data: InitialData, t: Doubles, x: Doubles) -> Cost:
+        size, stages = self.points, SPLITTINGS[self.order].stages
+        stage = timings.stage_seconds(size, self.limbs, is_fast=fast_size(size) == size)
+        is_lattice = self.method == "finite-difference"
+        step = timings.LATTICE.seconds(size) if is_lattice else stages * stage
+        if self.krasny:
+            step += timings.FILTER_CALL + stage
+        steps = math.ceil(float(t[-1]) / self.dt) + len(t)
+        sampling = size * timings.sample_seconds(data, self.limbs)
+        seconds = steps * step + sampling + len(t) * timings.output_seconds(len(x), size)
+        return Cost(seconds, timings.mesh_bytes(size, self.limbs, 12 + stages))

@@ -1,0 +1,88 @@
+"""The true solution by inverse scattering, which takes no time steps; and the N-soliton."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from sweep.errors import InputError
+from sweep.initial.wave import Wave
+from sweep.inputs.choices import truth
+from sweep.methods.keys import TOLERANCE
+from sweep.methods.protocol import Key, Transform
+from sweep.multifloat.array import Doubles
+from sweep.scattering.direct.spectrum import Scattering, Spectrum
+from sweep.scattering.inverse.nsoliton import NSoliton
+from sweep.scattering.inverse.true_solution import TrueSolution
+from sweep.scattering.solitons import Ensemble, GivenSolitons, Solitons, Source
+from sweep.solvers.initial import InitialData
+from sweep.solvers.settings import Start
+from sweep.study import scattering_cost
+
+
+@dataclass(frozen=True)
+class ByScattering(Transform):
+    tolerance: float = 1e-8
+    radiation: bool = True  # without it, the true eigenvalues with the constants ±1
+    method: str = "inverse-scattering"
+
+    names = ("inverse-scattering",)
+    keys = {
+        "tolerance": TOLERANCE,
+        "radiation": Key(
+            truth,
+            falling=True,
+            idle=True,
+            refusal='only method = "inverse-scattering" can leave the radiation out',
+        ),
+    }
+    refusal = (
+        "inverse scattering solves from the profile itself, on the whole line and with no mesh; "
+        "remove {}, or use split-step"
+    )
+
+    def check_data(self, data: InitialData) -> None:
+        changed = [key for key, value in vars(data.start).items() if value != vars(Start())[key]]
+        if changed:
+            raise InputError(self.refusal.format(", ".join(changed)))
+        if not isinstance(data.source, Ensemble):  # which is a bell shape with a whole N
+            self.recipe(data)
+
+    def scales_to_check(self, start: Start, has_phase: bool) -> dict[str, slice]:
+        return {"amplitude": slice(None), "eps": slice(None)}
+
+    def recipe(self, data: InitialData) -> Scattering:
+        source = data.source
+        if isinstance(source, GivenSolitons):
+            raise InputError("u_ist is the solution by inverse scattering already; remove this run")
+        if isinstance(source, Ensemble):
+            source = Wave(source.profile.shape, source.profile.amplitude, N=Fraction(source.N))
+        return Scattering.checked(source, self.tolerance)
+
+    def solution(self, spectrum: object) -> TrueSolution:
+        assert isinstance(spectrum, Spectrum)
+        return TrueSolution(spectrum, self.tolerance, self.radiation)
+
+    def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
+        assert isinstance(recipe, Scattering)
+        radiation = scattering_cost.radiation_seconds(recipe, x, t) if self.radiation else 0.0
+        return max(scattering_cost.dressing_seconds(recipe, self.tolerance), 1e-7) + radiation
+
+
+@dataclass(frozen=True)
+class OfSolitons(Transform):
+    """The method of `u_ist`, which every study over N has without naming it."""
+
+    tolerance: float
+
+    def check_data(self, data: InitialData) -> None:
+        pass
+
+    def recipe(self, data: InitialData) -> Source:
+        assert not isinstance(data.source, Wave)
+        return data.source
+
+    def solution(self, spectrum: object) -> NSoliton:
+        assert isinstance(spectrum, Solitons)
+        return NSoliton(spectrum, self.tolerance)
+
+    def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
+        return max(scattering_cost.dressing_seconds(recipe, self.tolerance), 1e-7)

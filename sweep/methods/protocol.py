@@ -1,0 +1,126 @@
+"""What a study, its plan and its workers ask of a method.
+
+A method is a frozen dataclass whose fields are the keys of a [pde.NAME] table. It subclasses
+`Stepping` or `Transform`, which decides how its work is cut into tasks, and is listed in
+`registry`. Throughout, `t` and `x` are the sorted, distinct doubles at which u is wanted.
+"""
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import ClassVar, Protocol, Self, TypeVar
+
+from sweep.errors import InputError
+from sweep.multifloat.array import Doubles
+from sweep.scattering.direct.spectrum import Scattering
+from sweep.scattering.inverse.evaluation import Solution
+from sweep.scattering.solitons import Source
+from sweep.solvers.frames import Frame
+from sweep.solvers.initial import InitialData
+from sweep.solvers.settings import Start
+
+
+@dataclass(frozen=True)
+class Key:
+    """A key of a run's table. A list of values gives a run for each."""
+
+    read: Callable[[object], object]  # checks one value as it was typed, or raises InputError
+    falling: bool = False  # whether runs go from its largest value down, so from coarse to fine
+    is_pair: bool = False  # whether one value is itself a list
+    idle: object = None  # a value that changes nothing, and so may be given to any method
+    refusal: str = ""  # for another method that is given it, in place of that method's own
+
+
+@dataclass(frozen=True)
+class Cost:
+    """An estimate for one core. It orders the work and informs the user; no result follows it."""
+
+    seconds: float
+    bytes: float = 0.0
+    obstacle: str = ""  # what the work would need, if that makes it impractical
+
+
+class Method(abc.ABC):
+    names: ClassVar[tuple[str, ...]]  # the values of the key `method` that choose it
+    keys: ClassVar[Mapping[str, Key]]  # besides `method`, `initial` and `perturbation`
+    refusal: ClassVar[str] = "this method takes no {}"  # of the keys of other methods
+
+    method: str  # one of the names
+    tolerance: float  # on max |u - exact|; NaN if it estimates no error
+
+    @classmethod
+    def read(cls, given: Mapping[str, object]) -> Self:
+        """The method with these keys, each of them read. Raises InputError if they do not agree."""
+        build: Callable[..., Self] = cls
+        return build(**given)
+
+    def relabelled(self, given: Mapping[str, object]) -> dict[str, str]:
+        """For the run's label, the text of any key that `read` took to mean another value."""
+        return {}
+
+    def check_grid(self, t: Doubles, x: Doubles) -> None:  # noqa: B027 (most take any)
+        """Raise InputError if it cannot give these outputs, whatever the data."""
+
+    @abc.abstractmethod
+    def check_data(self, data: InitialData) -> None:
+        """Raise InputError, within about a millisecond, if it cannot start from these data."""
+
+    def scales_to_check(self, start: Start, has_phase: bool) -> dict[str, slice]:
+        """Which labels of amplitude, eps and N could change that verdict. By default none do."""
+        return {}
+
+
+class State(Protocol):
+    """All that a solver needs to go on. It is a checkpoint: dataclasses, arrays and numbers."""
+
+    frames: list[Frame]  # one for each time that has been reached
+
+
+AnyState = TypeVar("AnyState", bound=State)
+
+
+class Solver(Protocol[AnyState]):
+    def start(self) -> AnyState: ...
+
+    def advance(self, state: AnyState) -> None:
+        """Do a fraction of a second's work, of an amount that does not depend on the clock."""
+
+    def finished(self, state: AnyState) -> bool: ...
+
+    def fraction_done(self, state: AnyState) -> float: ...
+
+
+class Stepping(Method):
+    """A method that steps through time. A run for one case is one chain of tasks."""
+
+    frames_are_final: ClassVar[bool] = True  # so they are kept if a later step fails
+
+    def check_grid(self, t: Doubles, x: Doubles) -> None:
+        if t[0] < 0:
+            raise InputError(
+                f"time steps cannot go to negative t ({t[0]:g}); only inverse scattering can"
+            )
+
+    @abc.abstractmethod
+    def solver(self, data: InitialData, t: Sequence[Fraction], x: Doubles) -> Solver: ...
+
+    @abc.abstractmethod
+    def cost(self, data: InitialData, t: Doubles, x: Doubles) -> Cost:
+        """Of the whole run. It may overflow; see `timings.bounded`."""
+
+
+class Transform(Method):
+    """A method that makes a spectrum, and from it u at any point. Its tasks run side by side."""
+
+    @abc.abstractmethod
+    def recipe(self, data: InitialData) -> Source | Scattering:
+        """How to make the spectrum. Runs whose recipes are equal share it."""
+
+    @abc.abstractmethod
+    def solution(self, spectrum: object) -> Solution:
+        """From what the recipe has made."""
+
+    @abc.abstractmethod
+    def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
+        """For one value of u."""

@@ -1,0 +1,80 @@
+"""What the parts of time stepping cost on one core, with the kernels already compiled.
+
+The rates are CPU seconds on one x86-64 core; benchmarks/timings.py fits them again. They order the
+work, price a plan and choose the engine of `solve`. No stored value depends on them.
+"""
+
+import math
+from typing import NamedTuple
+
+from sweep.contexts import isolated
+from sweep.initial.wave import Wave
+from sweep.methods.protocol import Cost, Stepping
+from sweep.multifloat.array import Doubles
+from sweep.scattering.solitons import GivenSolitons
+from sweep.solvers.initial import InitialData
+from sweep.study.scattering_cost import dressing_seconds
+
+
+class Rate(NamedTuple):
+    call: float  # seconds, however small the work
+    each: float  # and for each unit of it
+
+    def seconds(self, units: float) -> float:
+        return self.call + self.each * units
+
+
+STAGE = Rate(2e-6, 4e-9)  # of the splitting; the unit is points × limbs²
+SLOW_STAGE = Rate(2.5e-5, 2.4e-8)  # the same, at a length that is not a `fast_size`
+LATTICE = Rate(1e-6, 5e-9)  # a step of finite differences, by its points
+OUTPUT = Rate(4e-4, 5e-7)  # u at one time, by the points asked for
+OUTPUT_MESH_POINT = 3e-7  # and for each point of the mesh
+FILTER_CALL = 1.5e-5  # Krasny's, which takes a stage besides
+FORMULA_SAMPLE, SOLITON_SAMPLE = 6e-6, 4e-5  # one value of the initial data
+SETUP = 0.02  # of a run
+BREAKING_SECONDS = 0.4  # the breaking time of one shape
+
+WORKER_BYTES = 300e6  # Python with Numba and Dask, before any work
+_POINT_BYTES = 700  # of the initial data as gmpy2 numbers
+_OUTPUT_BYTES = 6 * 16  # copies of a complex double, until the run ends
+_CACHED_LIMBS = 2**17  # points × limbs, past which a stage slows towards half its speed
+
+_PRACTICAL_HOURS = 6  # a run cannot be shared between cores
+_ENDLESS = 1e30
+
+
+def stage_seconds(points: float, limbs: int, *, is_fast: bool = True) -> float:
+    uncached = max(0.0, 1 - _CACHED_LIMBS / (points * limbs))
+    return (STAGE if is_fast else SLOW_STAGE).seconds(points * limbs**2 * (1 + uncached))
+
+
+def sample_seconds(data: InitialData, limbs: int) -> float:
+    """For one value of the initial data."""
+    source, seconds = data.source, FORMULA_SAMPLE * bool(data.start.perturbation)
+    if not isinstance(source, GivenSolitons) and data.start.initial == "profile":
+        formulas = 2 if isinstance(source, Wave) and source.phase else 1
+        return (seconds + formulas * FORMULA_SAMPLE) * limbs
+    assert not isinstance(source, Wave)
+    return (seconds + SOLITON_SAMPLE + dressing_seconds(source, 0.0)) * math.sqrt(limbs)
+
+
+def output_seconds(points: int, mesh_points: float) -> float:
+    return OUTPUT.seconds(points) + OUTPUT_MESH_POINT * mesh_points
+
+
+def mesh_bytes(points: float, limbs: int, arrays: int) -> float:
+    return points * (_POINT_BYTES + 16 * limbs * arrays)
+
+
+@isolated
+def bounded(method: Stepping, data: InitialData, t: Doubles, x: Doubles) -> Cost:
+    """The cost of a run, made finite, and with an obstacle if it would take too long."""
+    try:
+        cost = method.cost(data, t, x)
+    except (OverflowError, ZeroDivisionError):  # scales that a double cannot hold
+        cost = Cost(_ENDLESS, _ENDLESS)
+    seconds = SETUP + cost.seconds if cost.seconds < _ENDLESS else _ENDLESS
+    memory = min(_ENDLESS, cost.bytes + _OUTPUT_BYTES * len(t) * len(x))
+    if seconds > 3600 * _PRACTICAL_HOURS and not cost.obstacle:
+        return Cost(seconds, memory, f"more than {_PRACTICAL_HOURS} hours on one core")
+    return Cost(seconds, memory, cost.obstacle)
