@@ -14,3 +14,9 @@ class Line(NamedTuple):
         """The x and the t at these places along it."""
         other = np.full(len(s), self.at)
         return (s, other) if self.along == "x" else (other, s)
+
+    def mirrored(self, s: NDArray[np.float64]) -> tuple["Line", NDArray[np.float64], slice]:
+        """The line and the sorted places at -x, and what puts their values in the order of s."""
+        if self.along == "x":
+            return self, -s[::-1], slice(None, None, -1)
+        return Line("t", -self.at), s, slice(None)

@@ -1,51 +1,51 @@
-"""Spectra that are made in independent parts, which workers can share and a store can keep."""
+"""Following a recipe in this process."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import gmpy2
+from gmpy2 import mpfr
 
-# Numbers as (mantissa, exponent), in plain integers, so that they are safe to read from a store.
-Part = list[tuple[int, int]]
+from sweep.scattering.data import Part, ScatteringData
+from sweep.scattering.data import Recipe as _Recipe
 
+Recipe = Any
 
-class Recipe(Hashable, Protocol):
-    def outline(self) -> Any:
-        """The quick first step. Its result has `parts`, their number, and an `identity`."""
-
-    def part(self, outline: Any, index: int) -> Part: ...
-
-    def assembled(self, outline: Any, parts: Sequence[Part]) -> Any: ...
+ReportShare = Callable[[float], None]
 
 
-def part_of(numbers: Iterable[Any]) -> Part:
+def part_of(numbers: Iterable[mpfr]) -> Part:
     return [(int(m), int(e)) for m, e in (number.as_mantissa_exp() for number in numbers)]
 
 
-def numbers_of(part: Part) -> list[Any]:
+def numbers_of(part: Part) -> list[mpfr]:
     """At the precision of the gmpy2 context."""
-    return [gmpy2.mul_2exp(gmpy2.mpfr(mantissa), exponent) for mantissa, exponent in part]
+    return [gmpy2.mul_2exp(mpfr(mantissa), exponent) for mantissa, exponent in part]
 
 
-def made(recipe: Recipe, report: Callable[[float], None] | None = None) -> Any:
-    """Follow a recipe in this process, and report the share of its parts that is done."""
-    outline, parts = recipe.outline(), list[Part]()
-    for index in range(outline.parts):
-        if report:
-            report(index / outline.parts)
-        parts.append(recipe.part(outline, index))
-    return recipe.assembled(outline, parts)
+def made(recipe: _Recipe, report: ReportShare | None = None) -> ScatteringData:
+    """The data. `report` is told what share of the present round is done."""
+    step = recipe.first()
+    while not isinstance(step, ScatteringData):
+        parts = []
+        for index in range(step.parts):
+            if report:
+                report(index / step.parts)
+            parts.append(step.part(index))
+        step = step.then(parts)
+    return step
 
 
 @functools.lru_cache(maxsize=16)
-def _slot(recipe: Recipe) -> list[Any]:
+def _slot(recipe: _Recipe) -> list[ScatteringData]:
     return []
 
 
-def remembered(recipe: Recipe, report: Callable[[float], None] | None = None) -> Any:
+def remembered(recipe: _Recipe, report: ReportShare | None = None) -> ScatteringData:
     """As `made`, but the last few results are kept."""
-    if not (slot := _slot(recipe)):
+    slot = _slot(recipe)
+    if not slot:
         slot.append(made(recipe, report))
     return slot[0]
 

@@ -2,38 +2,94 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
+from gmpy2 import mpfr
 
 from sweep.errors import InputError
 from sweep.exact import ExactComplex, exact_complex, items_of, shown, to_mpfr
 from sweep.initial.profile import Profile
-from sweep.multifloat.limbs import power_of_two_above
+from sweep.scattering import rates
+from sweep.scattering.data import Part, ScatteringData, Size
 from sweep.scattering.direct.wkb import wkb_heights
-from sweep.scattering.line import Line
-from sweep.scattering.recipes import Part, numbers_of, part_of, remembered
+from sweep.scattering.discrete import SPARE_BITS, bits_for, log2_sensitivity_of
+from sweep.scattering.discrete import Solitons as Solitons
+from sweep.scattering.recipes import numbers_of, part_of, remembered
 
 MAX_N = 2000
 _SMALLEST, _LARGEST = Fraction(1, 10**30), 10**30
 _MAX_LOST_BITS = 20_000
-
-# The most that floating point has been seen to lose for an ensemble, as a share of the bound.
-USUAL_LOSS = 0.53
-_SPARE_BITS = 160
 _IN_A_PART = 125  # eigenvalues
-_ALL_BITS_UP_TO = 320  # of the bound, where fixed point may be used
+BOUND_BITS = 2.8  # `Solitons.log2_sensitivity` for each soliton of the Gaussian; 2.5 for sech
+
+
+class OneRound:
+    """Lets a job take a recipe as an outline, parts and their assembly."""
+
+    def outline(self: Any) -> Any:
+        step = self.first()
+        return _Whole(step) if isinstance(step, ScatteringData) else step
+
+    def part(self, outline: Any, index: int) -> Part:
+        return outline.part(index)
+
+    def assembled(self, outline: Any, parts: Sequence[Part]) -> Any:
+        return outline.then(parts)
 
 
 @dataclass(frozen=True)
-class Outline:
+class _Whole:
+    data: ScatteringData
+    parts = 0
+
+    def then(self, parts: Sequence[Part]) -> ScatteringData:
+        return self.data
+
+
+@dataclass(frozen=True)
+class Ensemble(OneRound):
+    """The member of a profile's semiclassical soliton ensemble with N solitons. A `Recipe`."""
+
+    profile: Profile
+    N: int
+    even = True
+
+    def solitons(self, bits: int) -> Solitons:
+        return self.with_heights(wkb_heights(self.profile, self.N, bits), bits)
+
+    def with_heights(self, heights: Sequence[mpfr], bits: int) -> Solitons:
+        with gmpy2.context(precision=bits):
+            eigenvalues = tuple(gmpy2.mpc(0, height) for height in heights)
+            constants = tuple(gmpy2.mpc((-1) ** (k + 1)) for k in range(self.N))
+            return Solitons(self, eigenvalues, constants, self.profile.eps(self.N), bits, True)
+
+    @property
+    def size(self) -> Size:
+        with gmpy2.context(precision=53):
+            eps = float(self.profile.eps(self.N))
+        return Size(self.N, BOUND_BITS * self.N, eps, self.profile.height)
+
+    @property
+    def seconds(self) -> float:
+        return 0.005 if self.profile.is_sech else rates.wkb_seconds(self.N)
+
+    def first(self) -> _WkbRound:
+        rough = np.array(wkb_heights(self.profile, self.N, 32), float)
+        bits = bits_for(log2_sensitivity_of(1j * rough))
+        return _WkbRound(self, bits, 1 if self.profile.is_sech else math.ceil(self.N / _IN_A_PART))
+
+
+@dataclass(frozen=True)
+class _WkbRound:
+    """A part is a run of the eigenvalues."""
+
+    ensemble: Ensemble
     bits: int
     parts: int
 
@@ -41,51 +97,33 @@ class Outline:
     def identity(self) -> object:
         return self.bits, self.parts
 
+    def part(self, index: int) -> Part:
+        N = self.ensemble.N
+        chosen = range(N * index // self.parts, N * (index + 1) // self.parts)
+        return part_of(wkb_heights(self.ensemble.profile, N, self.bits, chosen))
 
-@dataclass(frozen=True)
-class Ensemble:
-    """The member of a profile's semiclassical soliton ensemble with N solitons. A `Recipe`."""
-
-    profile: Profile
-    N: int
-
-    def solitons(self, bits: int) -> Solitons:
-        return self._with(wkb_heights(self.profile, self.N, bits), bits)
-
-    def _with(self, heights: Sequence[Any], bits: int) -> Solitons:
-        with gmpy2.context(precision=bits):
-            eigenvalues = tuple(gmpy2.mpc(0, height) for height in heights)
-            constants = tuple(gmpy2.mpc((-1) ** (k + 1)) for k in range(self.N))
-            return Solitons(self, eigenvalues, constants, self.profile.eps(self.N), bits)
-
-    def outline(self) -> Outline:
-        rough = np.array(wkb_heights(self.profile, self.N, 32), float)
-        bits = bits_for(log2_sensitivity_of(1j * rough))
-        return Outline(bits, 1 if self.profile.is_sech else math.ceil(self.N / _IN_A_PART))
-
-    def part(self, outline: Outline, index: int) -> Part:
-        chosen = range(self.N * index // outline.parts, self.N * (index + 1) // outline.parts)
-        return part_of(wkb_heights(self.profile, self.N, outline.bits, chosen))
-
-    def assembled(self, outline: Outline, parts: Sequence[Part]) -> Solitons:
-        with gmpy2.context(precision=outline.bits):
-            return self._with([eta for part in parts for eta in numbers_of(part)], outline.bits)
+    def then(self, parts: Sequence[Part]) -> ScatteringData:
+        with gmpy2.context(precision=self.bits):
+            heights = [eta for part in parts for eta in numbers_of(part)]
+        return ScatteringData(self.ensemble, self.ensemble.with_heights(heights, self.bits))
 
 
 @dataclass(frozen=True)
-class GivenSolitons:
-    """Exact eigenvalues and constants, largest imaginary part first. A `Recipe`, in no parts."""
+class GivenSolitons(OneRound):
+    """Exact eigenvalues and constants, largest imaginary part first. A `Recipe`."""
 
-    eigenvalues: tuple[ExactComplex, ...]
-    constants: tuple[ExactComplex, ...]
+    eigenvalues: Sequence[ExactComplex]  # hashable
+    constants: Sequence[ExactComplex]
     eps: Fraction
+    even = False
+    seconds = 0.005
 
     @property
     def N(self) -> int:
         return len(self.eigenvalues)
 
     @classmethod
-    def checked(cls, eigenvalues: Any, constants: Any, eps: Fraction) -> GivenSolitons:
+    def checked(cls, eigenvalues: object, constants: object, eps: Fraction) -> GivenSolitons:
         poles, gammas = _numbers("eigenvalues", eigenvalues), _numbers("constants", constants)
         if len(poles) != len(gammas):
             raise InputError(
@@ -118,7 +156,19 @@ class GivenSolitons:
             constants = tuple(value.to_mpc() for value in self.constants)
             return Solitons(self, eigenvalues, constants, to_mpfr(self.eps), bits)
 
-    def outline(self) -> Outline:
+    @property
+    def size(self) -> Size:
+        rough = self._rough()
+        poles, lost = rough.doubles(), rough.log2_sensitivity
+        height, breadth = poles.imag.max(), np.ptp(poles.real) / 2
+        return Size(self.N, lost, float(self.eps), height, breadth, smooth=False)
+
+    def first(self) -> ScatteringData:
+        bits = math.ceil(max(self._rough().log2_sensitivity, 0)) + SPARE_BITS
+        return ScatteringData(self, self.solitons(bits))
+
+    def _rough(self) -> Solitons:
+        """With just the bits that tell the eigenvalues apart."""
         rough = self.solitons(64)
         while rough.log2_sensitivity == math.inf and rough.bits < _MAX_LOST_BITS:
             rough = self.solitons(2 * rough.bits)  # two eigenvalues still round to one
@@ -127,16 +177,10 @@ class GivenSolitons:
                 "the eigenvalues are so close together that u would need over "
                 f"{_MAX_LOST_BITS:,} bits"
             )
-        return Outline(math.ceil(max(rough.log2_sensitivity, 0)) + _SPARE_BITS, 0)
-
-    def part(self, outline: Outline, index: int) -> Part:
-        raise IndexError(index)
-
-    def assembled(self, outline: Outline, parts: Sequence[Part]) -> Solitons:
-        return self.solitons(outline.bits)
+        return rough
 
 
-def _numbers(name: str, values: Any) -> list[ExactComplex]:
+def _numbers(name: str, values: object) -> list[ExactComplex]:
     try:
         items = items_of(values, MAX_N, ordered=True)
     except InputError as error:
@@ -155,128 +199,6 @@ def _numbers(name: str, values: Any) -> list[ExactComplex]:
 Source = Ensemble | GivenSolitons
 
 
-class Origin(Hashable, Protocol):
-    def solitons(self, bits: int) -> Solitons: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Solitons:
-    """Eigenvalues, the paper's constants gamma_k (J = +1) and eps, as gmpy2 numbers."""
-
-    source: Origin
-    eigenvalues: tuple[Any, ...]
-    constants: tuple[Any, ...]
-    eps: Any
-    bits: int
-
-    def __hash__(self) -> int:
-        return hash((self.source, self.bits))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Solitons) and (self.source, self.bits) == (
-            other.source,
-            other.bits,
-        )
-
-    @property
-    def N(self) -> int:
-        return len(self.eigenvalues)
-
-    @property
-    def even(self) -> bool:
-        """Whether u(-x, t) = u(x, t) is known."""
-        return isinstance(self.source, Ensemble)
-
-    @functools.cached_property
-    def on_axis(self) -> bool:
-        return not any(value.real for value in self.eigenvalues)
-
-    def refined(self, bits: int) -> Solitons:
-        return self if bits <= self.bits else _at_precision(self.source, -(-bits // 64) * 64)
-
-    def doubles(self) -> NDArray[np.complex128]:
-        return np.array([complex(value) for value in self.eigenvalues])
-
-    @functools.cached_property
-    def unit(self) -> float:
-        """A power of two that bounds |u|."""
-        return power_of_two_above(2 * self.doubles().imag.sum())
-
-    @functools.cached_property
-    def _log_constants(self) -> list[Any]:
-        with gmpy2.context(precision=self.bits + 32):
-            return [gmpy2.log(constant) for constant in self.constants]
-
-    def exponents(self, line: Line) -> list[tuple[Any, Any]]:
-        """Each (P, Q) in exp(2i(λ x + λ² t)/eps) / gamma = exp(P + Q s), at s along the line."""
-        result = []
-        for pole, log in zip(self.eigenvalues, self._log_constants, strict=True):
-            in_x = pole * 2j / self.eps
-            fixed, moving = (in_x * pole, in_x) if line.along == "x" else (in_x, in_x * pole)
-            result.append((fixed * line.at - log, moving))
-        return result
-
-    def log2_factors(self) -> NDArray[np.float64]:
-        """log₂ of |λ_k - conj λ_n| / |λ_k - λ_n| over (k, n), and of 4 Im λ_k on the diagonal."""
-        poles = self.doubles()
-        gaps = np.abs(poles[:, None] - poles)
-        close = gaps <= 1e-6 * np.abs(poles)
-        log_gaps = np.log2(np.where(close, 0.5, gaps))
-        for k, n in np.argwhere(close & ~np.eye(len(poles), dtype=bool)):
-            log_gaps[k, n] = gmpy2.log2(abs(self.eigenvalues[k] - self.eigenvalues[n]))
-        return np.log2(np.abs(poles[:, None] - poles.conj())) - log_gaps
-
-    @functools.cached_property
-    def log2_sensitivities(self) -> NDArray[np.float64]:
-        """log₂ of how far u can move for a unit change in each v_k; see `precision`."""
-        return self.log2_factors().sum(axis=1)
-
-    @property
-    def log2_sensitivity(self) -> float:
-        return float(np.logaddexp2.reduce(self.log2_sensitivities))
-
-    @functools.cached_property
-    def order(self) -> list[int]:
-        """The most sensitive first, and so on among the rest; that sheds limbs the soonest."""
-        factors, order = self.log2_factors(), []
-        rest = factors.sum(axis=1)
-        for _ in self.eigenvalues:
-            order.append(int(rest.argmax()))
-            rest -= factors[:, order[-1]]
-            rest[order[-1]] = -np.inf
-        return order
-
-    @functools.cached_property
-    def log2_remaining_sensitivity(self) -> dict[int, NDArray[np.float64]]:
-        """For each direction along `order` and each n, that of the solitons from the n-th on."""
-        result, unordered = {}, self.log2_factors()
-        for direction in (1, -1):
-            last_first = self.order[::-direction]
-            factors = unordered[np.ix_(last_first, last_first)]
-            sums = np.where(np.tri(len(factors), dtype=bool).T, factors.cumsum(axis=1), -np.inf)
-            result[direction] = np.logaddexp2.reduce(sums, axis=0)[::-1]
-        return result
-
-
-@functools.lru_cache(maxsize=16)
-def _at_precision(source: Origin, bits: int) -> Solitons:
-    return source.solitons(bits)
-
-
 def solitons_of(source: Source) -> Solitons:
     """The data, with the precision to evaluate u to a double over any ordinary range of x and t."""
-    return remembered(source)
-
-
-def log2_sensitivity_of(poles: NDArray[Any]) -> float:
-    """As `Solitons.log2_sensitivity`, for eigenvalues that doubles tell well apart."""
-    gaps = np.abs(poles[:, None] - poles) + np.eye(len(poles)) / 2
-    return float(np.logaddexp2.reduce(np.log2(np.abs(poles[:, None] - poles.conj()) / gaps).sum(1)))
-
-
-def bits_for(log2_sensitivity: float) -> int:
-    """What the eigenvalues of a profile need, over any ordinary range of x and t."""
-    bound = max(log2_sensitivity, 0)
-    # Long numbers also carry bits for the distance from where their loss was measured.
-    needed = max(min(bound, _ALL_BITS_UP_TO), (USUAL_LOSS + 0.1) * bound + 40)
-    return math.ceil(needed) + _SPARE_BITS
+    return remembered(source).solitons

@@ -7,6 +7,7 @@ from support import solve
 
 import sweep
 from sweep.initial.profile import Profile, bell_shape
+from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse import dressing_tables, long_precision, precision
 from sweep.scattering.solitons import Ensemble, GivenSolitons, solitons_of
 
@@ -41,7 +42,7 @@ def test_the_estimate_holds_on_a_whole_line_of_an_ensemble(always_long, profile,
 def test_the_estimate_holds_on_whole_lines_of_a_random_spectrum(
     always_long, seed, width, measured, monkeypatch
 ):
-    monkeypatch.setattr(long_precision, "is_measured", lambda solitons: measured)
+    monkeypatch.setattr(Solitons, "smooth", property(lambda _: measured, lambda *_: None))
     poles, gammas = random_spectrum(seed, 30, width)
     exact, s = scalar_dressing(poles, gammas, 0.125, 700), np.linspace(-6, 6, 241)
     for x, t in ((s, 0.3), (0.2, s / 3)):

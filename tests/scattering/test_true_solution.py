@@ -9,7 +9,7 @@ from support import reference
 import sweep
 from sweep.initial.profile import bell_shape
 from sweep.scattering.direct import shooting, spectrum
-from sweep.scattering.inverse import true_solution
+from sweep.scattering.inverse import solution
 from sweep.scattering.inverse.real_axis import Axis
 
 IST = {"method": "inverse-scattering"}
@@ -118,7 +118,7 @@ def test_a_scheme_that_falls_short_is_refined(monkeypatch):
 def test_the_mirror_check_sees_constants_that_do_not_fit_the_radiation(monkeypatch):
     honest = spectrum.log_moduli
     monkeypatch.setattr(spectrum, "log_moduli", lambda *given: [1.01 * v for v in honest(*given)])
-    monkeypatch.setattr(true_solution, "_MOST_REFINEMENTS", 0)
+    monkeypatch.setattr(solution, "_MOST_REFINEMENTS", 0)
     with pytest.raises(sweep.InputError, match="cannot be met"):
         sweep.solve("gaussian", [0.1, 0.4], 0.5, N=4.1)
 

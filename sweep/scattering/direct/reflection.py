@@ -63,6 +63,16 @@ class Reflection:
         return float(2 * self.errors @ np.diff(self.edges))
 
 
+@dataclass(frozen=True)
+class Continuum:
+    """The radiation of a bell shape that holds N solitons."""
+
+    b: Reflection
+    profile: Profile
+    N: float
+    finest_scale: float  # about the distance in κ from 0 to the nearest zero of a
+
+
 @kernel
 def _coefficient(kappa: Doubles, lengths: Doubles, cosines: Doubles, sines: Doubles) -> Doubles:
     """Strang splitting. The phase is in Cayley's form, which long steps in a tail cannot alias."""

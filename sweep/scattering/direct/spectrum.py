@@ -5,25 +5,28 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
 from sweep.errors import InputError
 from sweep.exact import rational, shown, to_mpfr
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
 from sweep.initial.wave import Wave
+from sweep.scattering import rates
+from sweep.scattering.data import Part, ScatteringData, Scheme, Size
 from sweep.scattering.direct.constants import log_moduli
 from sweep.scattering.direct.grid import extrapolated
 from sweep.scattering.direct.polishing import polished
-from sweep.scattering.direct.reflection import Reflection, reflection_of
+from sweep.scattering.direct.reflection import Continuum, Reflection, reflection_of
 from sweep.scattering.direct.shooting import Shots, shoot
-from sweep.scattering.recipes import Part, numbers_of, part_of, remembered
-from sweep.scattering.solitons import MAX_N, Solitons, bits_for, log2_sensitivity_of
+from sweep.scattering.discrete import Solitons, bits_for, log2_sensitivity_of
+from sweep.scattering.recipes import numbers_of, part_of, remembered
+from sweep.scattering.solitons import BOUND_BITS, MAX_N, OneRound
 
 NEAREST_TO_HALF = 0.01  # in N. At a half-integer a(0) = 0, and the radiation is singular.
 _HORIZON = 8  # widths over the height: the time up to which the first scheme should serve
@@ -44,14 +47,15 @@ def _unlike_a_bell(wave: Wave) -> str:
 
 
 @dataclass(frozen=True)
-class Scattering:
-    """The direct problem, and how well to solve it. It is a `Recipe` for its `Spectrum`."""
+class Scattering(OneRound):
+    """The direct problem, and how well to solve it. A `Recipe`."""
 
     profile: Profile
     eps: Fraction
     digits: int  # to which the scheme should give u, relative to the height
     refinement: int = 0  # of the scheme, where it proves to fall short
     bits: int = 0  # of the eigenvalues; 0 for what most points need
+    even = True
 
     @classmethod
     def checked(cls, wave: Wave, tolerance: float, *, periodic: bool = False) -> Scattering:
@@ -86,66 +90,43 @@ class Scattering:
         """Of the solitons."""
         return round(self.N)
 
-    def magnification(self, t: float) -> float:
-        """The change in u for a smooth change in the eigenvalues: of shape, then of phase."""
-        return 5 * (self.N + 2) + 12 * self.profile.height**2 * abs(t) / float(self.eps)
+    @property
+    def size(self) -> Size:
+        profile = self.profile
+        lost, eps = BOUND_BITS * self.N, float(self.eps)
+        return Size(self.N, lost, eps, profile.height, radiating_width=profile.width)
 
-    def outline(self) -> Outline:
+    @property
+    def seconds(self) -> float:
+        return 0.03 if self.profile.is_sech else rates.bell_seconds(self.N)
+
+    @property
+    def magnifications(self) -> tuple[float, float]:
+        """What a smooth change in the eigenvalues does to u: at once, and in each unit of t."""
+        return 5 * (self.N + 2), 12 * self.profile.height**2 / float(self.eps)
+
+    def first(self) -> _Polishing:
+        """All of the spectrum that double precision gives."""
         profile, eps = self.profile, float(self.eps)
         shots = None
         if profile.is_sech:  # Satsuma and Yajima
             heights = profile.height - eps * (np.arange(self.count) + 0.5)
         elif self.count:
-            growth = self.magnification(_HORIZON * profile.width / profile.height)
+            at_once, growth = self.magnifications
+            magnification = at_once + growth * _HORIZON * profile.width / profile.height
             digits = self.digits + _DIGITS_FOR_A_REFINEMENT * self.refinement
-            aim = profile.height * 10.0**-digits / (4 * growth)
-            heights = (shots := shoot(profile, eps, self.count, aim, self.refinement)).limit()
+            aim = profile.height * 10.0**-digits / (4 * magnification)
+            shots = shoot(profile, eps, self.count, aim, self.refinement)
+            heights = shots.limit()
         bits = self.bits or (bits_for(log2_sensitivity_of(1j * heights)) if self.count else 64)
-        return Outline(shots, reflection_of(profile, eps), bits)
-
-    def part(self, outline: Outline, index: int) -> Part:
-        """The eigenvalues on one grid, the finest first."""
-        shots = outline.shots
-        assert shots
-        factor = outline.parts - index
-        grid, rough = shots.grid.times(factor), shots.heights[factor - 1]
-        return part_of(polished(self.profile, self.eps, grid, rough, outline.bits))
-
-    def assembled(self, outline: Outline, parts: Sequence[Part]) -> Spectrum:
-        with gmpy2.context(precision=outline.bits + 32):
-            eps = to_mpfr(self.eps)
-            if parts:
-                grids = [np.array(numbers_of(part), object) for part in reversed(parts)]
-                fine, coarse = (
-                    extrapolated(used, range(1, len(used) + 1)).tolist()
-                    for used in (grids, grids[:-1])
-                )
-            else:
-                top = to_mpfr(self.profile.amplitude)
-                fine = coarse = [top - eps * (k + 0.5) for k in range(self.count)]
-            scale = self._finest_scale(fine)
-
-            def version(heights: list[Any]) -> _Version:
-                scaled = [eta / eps for eta in heights]
-                logs = log_moduli(outline.reflection, scale, scaled) if heights else []
-                return _Version(tuple(heights), tuple(map(gmpy2.exp, logs)))
-
-            versions = version(fine), version(coarse)
-        return Spectrum(self, outline.bits, *versions, outline.reflection, scale)
-
-    def _finest_scale(self, heights: Sequence[Any]) -> float:
-        """About the distance in κ from 0 to the nearest zero of a, above the axis or below it."""
-        profile, eps = self.profile, float(self.eps)
-        # Where the tail beyond holds a tenth of a radian; a(κ) varies on the inverse of that.
-        length = profile.extent(0.1 * min(1, eps / (profile.height * profile.extent(1e-2))))
-        scale = abs(math.cos(math.pi * self.N)) / (2 * length)
-        return min([scale, *(float(eta) / eps for eta in heights[-1:])])
+        return _Polishing(self, shots, reflection_of(profile, eps), bits)
 
 
 @dataclass(frozen=True)
-class Outline:
-    """All of a spectrum that double precision gives."""
+class _Polishing:
+    """A part is the eigenvalues on one grid, the finest first."""
 
+    problem: Scattering
     shots: Shots | None  # none if there are no eigenvalues, or they have a closed form
     reflection: Reflection
     bits: int
@@ -156,53 +137,68 @@ class Outline:
 
     @property
     def identity(self) -> object:
-        """All that its parts depend on."""
         return self.bits, self.parts, self.shots and self.shots.grid
 
+    def part(self, index: int) -> Part:
+        assert self.shots
+        factor = self.parts - index
+        grid, rough = self.shots.grid.times(factor), self.shots.heights[factor - 1]
+        return part_of(polished(self.problem.profile, self.problem.eps, grid, rough, self.bits))
 
-@dataclass(frozen=True)
-class _Version:
-    heights: tuple[Any, ...]
-    moduli: tuple[Any, ...]  # of the constants
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    problem: Scattering
-    bits: int
-    fine: _Version = field(compare=False)
-    coarse: _Version = field(compare=False)  # from one grid fewer, to check the scheme by
-    reflection: Reflection = field(compare=False)
-    finest_scale: float = field(compare=False)  # in κ
-
-    @property
-    def scheme_error(self) -> float:
-        """Of the coarse eigenvalues."""
-        pairs = zip(self.fine.heights, self.coarse.heights, strict=True)
-        return max((float(abs(a - b)) for a, b in pairs), default=0.0)
-
-    @functools.lru_cache(maxsize=8)  # noqa: B019 (a few spectra may be kept)
-    def solitons(self, *, radiation: bool, coarse: bool = False) -> Solitons:
-        """Without radiation, the constants are ±1."""
-        version = self.coarse if coarse else self.fine
+    def then(self, parts: Sequence[Part]) -> ScatteringData:
+        problem = self.problem
         with gmpy2.context(precision=self.bits + 32):
-            eigenvalues = tuple(gmpy2.mpc(0, eta) for eta in version.heights)
-            constants = tuple(
-                gmpy2.mpc((-1) ** (k + 1) * (modulus if radiation else 1))
-                for k, modulus in enumerate(version.moduli)
-            )
-            source = TrueSolitons(self.problem, radiation, coarse)
-            return Solitons(source, eigenvalues, constants, to_mpfr(self.problem.eps), self.bits)
+            fine, coarse = self._heights(parts)
+            continuum = Continuum(self.reflection, problem.profile, problem.N, self._scale(fine))
+            change = max((float(abs(a - b)) for a, b in zip(fine, coarse, strict=True)), default=0)
+            errors = [change * magnification for magnification in problem.magnifications]
+            finer = replace(problem, refinement=problem.refinement + 1)
+
+            def version(continuum: Continuum | None) -> ScatteringData:
+                rival = self._data(coarse, continuum, is_rival=True)
+                data = self._data(fine, continuum, is_rival=False)
+                return replace(data, scheme=Scheme(rival, finer, *errors))
+
+            return replace(version(continuum), reflectionless=version(None))
+
+    def _heights(self, parts: Sequence[Part]) -> tuple[list[mpfr], list[mpfr]]:
+        """From all the grids, and from one fewer."""
+        if not parts:
+            top, eps = to_mpfr(self.problem.profile.amplitude), to_mpfr(self.problem.eps)
+            exact = [top - eps * (k + 0.5) for k in range(self.problem.count)]
+            return exact, exact
+        grids = [np.array(numbers_of(part), object) for part in reversed(parts)]
+        factors = range(1, len(grids) + 1)
+        return extrapolated(grids, factors).tolist(), extrapolated(grids[:-1], factors).tolist()
+
+    def _scale(self, heights: Sequence[mpfr]) -> float:
+        """About the distance in κ from 0 to the nearest zero of a, above the axis or below it."""
+        profile, eps = self.problem.profile, float(self.problem.eps)
+        # Where the tail beyond holds a tenth of a radian; a(κ) varies on the inverse of that.
+        length = profile.extent(0.1 * min(1, eps / (profile.height * profile.extent(1e-2))))
+        scale = abs(math.cos(math.pi * self.problem.N)) / (2 * length)
+        return min([scale, *(float(eta) / eps for eta in heights[-1:])])
+
+    def _data(
+        self, heights: Sequence[mpfr], continuum: Continuum | None, *, is_rival: bool
+    ) -> ScatteringData:
+        """Without radiation, the constants are ±1."""
+        eps, logs = to_mpfr(self.problem.eps), [mpfr(0)] * len(heights)
+        if continuum and heights:
+            logs = log_moduli(continuum.b, continuum.finest_scale, [eta / eps for eta in heights])
+        eigenvalues = tuple(gmpy2.mpc(0, eta) for eta in heights)
+        constants = tuple(gmpy2.mpc((-1) ** (k + 1) * gmpy2.exp(v)) for k, v in enumerate(logs))
+        origin = _Origin(self.problem, continuum is not None, is_rival)
+        solitons = Solitons(origin, eigenvalues, constants, eps, self.bits, smooth=True)
+        return ScatteringData(self.problem, solitons, continuum)
 
 
 @dataclass(frozen=True)
-class TrueSolitons:
-    """Where such solitons came from, so that they can be made again with more bits."""
-
+class _Origin:
     problem: Scattering
     radiation: bool
-    coarse: bool
+    is_rival: bool
 
     def solitons(self, bits: int) -> Solitons:
-        spectrum = remembered(replace(self.problem, bits=bits))
-        return spectrum.solitons(radiation=self.radiation, coarse=self.coarse)
+        data = remembered(replace(self.problem, bits=bits)).version(radiation=self.radiation)
+        return (data.scheme.rival if data.scheme and self.is_rival else data).solitons

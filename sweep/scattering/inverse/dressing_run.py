@@ -15,6 +15,7 @@ from sweep.multifloat.compiler import Call, bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.tables import working_context
+from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.blocks import apply_block
 from sweep.scattering.inverse.dressing import dress, drop_limbs, starting_vectors, to_doubles
 from sweep.scattering.inverse.dressing_tables import (
@@ -27,7 +28,6 @@ from sweep.scattering.inverse.dressing_tables import (
     table_of,
 )
 from sweep.scattering.line import Line
-from sweep.scattering.solitons import Solitons
 
 Complexes = NDArray[np.complex128]
 _BATCH_BYTES = 2**18  # of the vectors v_k, to stay in the second-level cache

@@ -12,8 +12,8 @@ import numpy as np
 from sweep.multifloat.array import Array, Doubles, limbs_of_numbers
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.tables import working_context
+from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.blocks import MAX_STEPS, by_parity, symmetric_functions
-from sweep.scattering.solitons import Solitons
 
 _FEWEST_FOR_A_BLOCK = 10
 _MOST_LONG_STEPS = 16

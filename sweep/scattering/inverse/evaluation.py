@@ -1,4 +1,4 @@
-"""A solution on a grid of x and t, taken line by line, in whichever direction is the longer."""
+"""Values of u with their error, and the choice of points for them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.multifloat.array import Doubles
-from sweep.scattering.line import Line
 
 Report = Callable[[int], None]  # is told of each few points that are done
-
-_LONGEST_LINE = 2**15  # points taken at once, so that progress and Ctrl-C are heard
 
 
 def unreported(points: int) -> None:
@@ -36,8 +33,7 @@ class Solution(Protocol):
     def even(self) -> bool:
         """Whether u(-x, t) = u(x, t) is known."""
 
-    def along(self, line: Line, s: Doubles, report: Report = unreported) -> Evaluation:
-        """u at sorted, distinct places."""
+    def on_grid(self, x: Doubles, t: Doubles, report: Report = unreported) -> Evaluation: ...
 
 
 def distinct_points(x: Doubles, *, even: bool) -> tuple[Doubles, NDArray[np.intp]]:
@@ -45,14 +41,10 @@ def distinct_points(x: Doubles, *, even: bool) -> tuple[Doubles, NDArray[np.intp
     return np.unique(np.abs(x) if even else x, return_inverse=True)
 
 
+def spread(count: int, size: int) -> NDArray[np.intp]:
+    """Up to `size` indices, evenly spaced from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, size).round().astype(int))
+
+
 def on_grid(solution: Solution, x: Doubles, t: Doubles, report: Report = unreported) -> Evaluation:
-    """u over (t, x), for sorted, distinct x and t."""
-    along_time = len(t) > len(x)
-    lines = (
-        [Line("t", at) for at in x.tolist()] if along_time else [Line("x", at) for at in t.tolist()]
-    )
-    s = t if along_time else x
-    pieces = np.array_split(s, -(-len(s) // _LONGEST_LINE))
-    whole = Evaluation.joined([solution.along(line, p, report) for line in lines for p in pieces])
-    u = whole.u.reshape(len(lines), len(s))
-    return Evaluation(u.T if along_time else u, whole.error, whole.limbs)
+    return solution.on_grid(x, t, report)

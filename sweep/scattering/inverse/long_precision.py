@@ -22,11 +22,11 @@ from sweep.errors import SweepError
 from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long.layout import MAX_BITS
+from sweep.scattering.discrete import USUAL_LOSS
 from sweep.scattering.inverse.dressing_run import Complexes, Dressing
 from sweep.scattering.inverse.dressing_tables import most_cancelled_bits
 from sweep.scattering.inverse.evaluation import Report
 from sweep.scattering.inverse.precision import lost_bits
-from sweep.scattering.solitons import USUAL_LOSS, GivenSolitons, Solitons
 
 _MOST_POINTS = 4 * LANES  # in one long number
 _SAFETY_BITS = 8  # for the luck of the roundings in a measurement
@@ -59,10 +59,6 @@ def runs_of(places: Doubles, extent: float, most: int) -> Iterator[slice]:
         start = stop
 
 
-def is_measured(solitons: Solitons) -> bool:
-    return not isinstance(solitons.source, GivenSolitons)
-
-
 class LongDressing:
     def __init__(self, dressing: Dressing) -> None:
         self._dressing, self._bound = dressing, lost_bits(dressing)
@@ -72,7 +68,6 @@ class LongDressing:
         # With fewer bits, a component could cancel to noise or to zero. A soliton would then seem
         # far away, or on the other side, and two precisions could agree on that wrong answer.
         self._least_loss = most_cancelled_bits(dressing.solitons)
-        self._measured = is_measured(dressing.solitons)
         pairs = np.arange(len(self._bound), 0, -1)
         self._shares = pairs / pairs.sum()  # of the work, in each step
         self.most_bits = 0
@@ -115,7 +110,7 @@ class LongDressing:
 
     def _measure(self, s: list[float], guess: float) -> Doubles:
         """The bits for each step that leave an error of 1 at these points, and 2^-n with n more."""
-        if not self._measured:
+        if not self._dressing.solitons.smooth:
             return self._bound
         solitons, least = self._dressing.solitons, self._least_loss
         # Towards zero or just past it, so as to stay within the span.

@@ -6,9 +6,9 @@ precision is raised if the two disagree. Otherwise `long_precision` takes over.
 """
 
 import dataclasses
+import importlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import gmpy2
@@ -23,13 +23,13 @@ from sweep.multifloat.array import (
 )
 from sweep.multifloat.limbs import LANES, power_of_two_above, precision
 from sweep.multifloat.long.layout import LIMB_BITS
+from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.dressing_run import Complexes, Dressing
 from sweep.scattering.inverse.dressing_tables import Stage
 from sweep.scattering.inverse.evaluation import Evaluation, Report, distinct_points, unreported
 from sweep.scattering.inverse.long_precision import LongDressing
 from sweep.scattering.inverse.precision import error_bound, stages_for
 from sweep.scattering.line import Line
-from sweep.scattering.solitons import Solitons
 
 _CHECK_EVERY = 128
 _MUCH_WORK = 2**21  # points × N², below which compiling more kernels would not pay
@@ -37,19 +37,9 @@ _DOUBLE_ROUNDING = 2.0**-52
 _UNDERFLOW = 750  # exp(-750) is zero in double precision
 
 
-@dataclass(frozen=True)
-class NSoliton:
-    """A `Solution`. Its error passes the tolerance only if that is below a double's rounding."""
-
-    solitons: Solitons
-    tolerance: float
-
-    @property
-    def even(self) -> bool:
-        return self.solitons.even
-
-    def along(self, line: Line, s: Doubles, report: Report = unreported) -> Evaluation:
-        return dressed(self.solitons, line, s, self.tolerance, report=report)
+def NSoliton(data: Any, tolerance: float) -> Any:
+    """Another name for `Solution`."""
+    return importlib.import_module("sweep.scattering.inverse.solution").Solution(data, tolerance)
 
 
 def support(solitons: Solitons, t: float, depth: float) -> tuple[float, float]:
@@ -138,12 +128,12 @@ def dressed(
 
 def evaluate(solitons: Solitons, x: Doubles, t: float, tolerance: float) -> Evaluation:
     """u at one time, for x in any order."""
-    points, back = distinct_points(x, even=solitons.even)
+    points, back = distinct_points(x, even=getattr(solitons.source, "even", False))
     result = dressed(solitons, Line("x", t), points, tolerance)
     return dataclasses.replace(result, u=result.u[back])
 
 
-def initial_limbs(solitons: Solitons, x: Sequence[Any], limbs: int) -> Doubles:
+def initial_limbs(solitons: Solitons, x: Sequence[gmpy2.mpfr], limbs: int) -> Doubles:
     """The limbs of u(x, 0) / solitons.unit, right to the last place, from gmpy2 numbers x."""
     span = power_of_two_above(max(float(abs(point)) for point in x) + 1e-9)
     log2_aim = math.log2(solitons.unit) - precision(limbs)

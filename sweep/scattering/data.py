@@ -1,0 +1,122 @@
+"""What the direct problem hands to the inverse one, and the recipes that make it.
+
+A `Recipe` is cheap to build, and says enough to price and cut the work. Following it gives
+`ScatteringData`, from which `inverse.solution.Solution` gives u.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.scattering.direct.reflection import Continuum
+from sweep.scattering.discrete import Solitons
+
+# Numbers as (mantissa, exponent), in plain integers, so that they are safe to read from a store.
+Part = list[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Size:
+    """What the cost of u depends on. It is known before the spectrum is, so it may be rough."""
+
+    solitons: float  # all that are dressed; for a bell, N before it is rounded
+    lost_bits: float  # `Solitons.log2_sensitivity`
+    eps: float
+    height: float  # of the data, which bounds Im λ
+    breadth: float = 0.0  # half the range of Re λ among the solitons
+    smooth: bool = True  # as `Solitons.smooth`
+    radiating_width: float = 0.0  # of a bell whose radiation is a `Continuum`
+
+
+class Recipe(Hashable, Protocol):
+    """A frozen dataclass, whose fields are all that its data depend on."""
+
+    @property
+    def even(self) -> bool:
+        """Whether u(-x, t) = u(x, t) is known. Nothing else decides that."""
+
+    @property
+    def size(self) -> Size: ...
+
+    @property
+    def seconds(self) -> float:
+        """About what making the data costs, on one core."""
+
+    def first(self) -> Round | ScatteringData:
+        """The work that cannot be shared. It gives the data, or the round that comes next."""
+
+
+class Round(Protocol):
+    """Independent parts of a spectrum, which workers can share and a store can keep."""
+
+    @property
+    def parts(self) -> int: ...
+
+    @property
+    def identity(self) -> object:
+        """In plain values, all that the parts depend on besides the recipe."""
+
+    def part(self, index: int) -> Part: ...
+
+    def then(self, parts: Sequence[Part]) -> Round | ScatteringData: ...
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What is known of the error of data that a numerical scheme has made."""
+
+    # The same from another scheme. A sample of every line is evaluated from it as well.
+    rival: ScatteringData
+    finer: Recipe  # for when the error proves too large
+    error: float  # an estimate of what it does to u at t = 0
+    growth: float = 0.0  # and of what each unit of |t| adds to that
+
+    def error_by(self, t: float) -> float:
+        return self.error + self.growth * abs(t)
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """The data of u(-x, t), which serve on the left of x = centre + velocity · t."""
+
+    data: ScatteringData
+    centre: float
+    velocity: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class ScatteringData:
+    """All that u is made from."""
+
+    recipe: Recipe
+    solitons: Solitons
+    continuum: Continuum | None = None  # radiation that is not among the solitons
+    scheme: Scheme | None = None  # none if the data are exact
+    reflectionless: ScatteringData | None = None  # the same less any radiation
+    nodes: int = 0  # the last so many solitons stand for radiation, and are no eigenvalues
+    mirror: Mirror | None = None
+    horizon: float = math.inf  # the largest |t| at which the data give u
+
+    @property
+    def eps(self) -> float:
+        return float(self.solitons.eps)
+
+    @property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        return self.solitons.doubles()[: self.solitons.N - self.nodes]
+
+    def version(self, *, radiation: bool) -> ScatteringData:
+        return self if radiation else self.reflectionless or self
+
+    @property
+    def N(self) -> int:
+        return self.solitons.N
+
+    def doubles(self) -> NDArray[np.complex128]:
+        return self.eigenvalues

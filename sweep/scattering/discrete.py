@@ -1,0 +1,143 @@
+"""The solitons of a spectrum, and how many digits their dressing can lose."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Protocol
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpc, mpfr
+from numpy.typing import NDArray
+
+from sweep.multifloat.limbs import power_of_two_above
+from sweep.scattering.line import Line
+
+# The most that floating point has been seen to lose for an ensemble, as a share of the bound.
+# It is a first guess, which measurement corrects: see benchmarks/lost_digits.py.
+USUAL_LOSS = 0.53
+SPARE_BITS = 160
+_ALL_BITS_UP_TO = 320  # of the bound, where fixed point may be used
+
+
+class Origin(Hashable, Protocol):
+    """What makes solitons again with more bits. Equal origins give equal solitons."""
+
+    def solitons(self, bits: int) -> Solitons: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Solitons:
+    """Eigenvalues, the paper's constants gamma_k (J = +1) and eps, as gmpy2 numbers."""
+
+    source: Origin
+    eigenvalues: tuple[mpc, ...]
+    constants: tuple[mpc, ...]
+    eps: mpfr
+    bits: int  # to which they are right
+    smooth: bool = False  # a profile's, with no clusters, so that the digits lost can be measured
+
+    def __hash__(self) -> int:
+        return hash((self.source, self.bits))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Solitons) and (self.source, self.bits) == (
+            other.source,
+            other.bits,
+        )
+
+    @property
+    def N(self) -> int:
+        return len(self.eigenvalues)
+
+    @functools.cached_property
+    def on_axis(self) -> bool:
+        return not any(value.real for value in self.eigenvalues)
+
+    def refined(self, bits: int) -> Solitons:
+        return self if bits <= self.bits else _at_precision(self.source, -(-bits // 64) * 64)
+
+    def doubles(self) -> NDArray[np.complex128]:
+        return np.array([complex(value) for value in self.eigenvalues])
+
+    @functools.cached_property
+    def unit(self) -> float:
+        """A power of two that bounds |u|."""
+        return power_of_two_above(2 * self.doubles().imag.sum())
+
+    @functools.cached_property
+    def _log_constants(self) -> list[mpc]:
+        with gmpy2.context(precision=self.bits + 32):
+            return [gmpy2.log(constant) for constant in self.constants]
+
+    def exponents(self, line: Line) -> list[tuple[mpc, mpc]]:
+        """Each (P, Q) in exp(2i(λ x + λ² t)/eps) / gamma = exp(P + Q s), at s along the line."""
+        result = []
+        for pole, log in zip(self.eigenvalues, self._log_constants, strict=True):
+            in_x = pole * 2j / self.eps
+            fixed, moving = (in_x * pole, in_x) if line.along == "x" else (in_x, in_x * pole)
+            result.append((fixed * line.at - log, moving))
+        return result
+
+    def log2_factors(self) -> NDArray[np.float64]:
+        """log₂ of |λ_k - conj λ_n| / |λ_k - λ_n| over (k, n), and of 4 Im λ_k on the diagonal."""
+        poles = self.doubles()
+        gaps = np.abs(poles[:, None] - poles)
+        close = gaps <= 1e-6 * np.abs(poles)
+        log_gaps = np.log2(np.where(close, 0.5, gaps))
+        for k, n in np.argwhere(close & ~np.eye(len(poles), dtype=bool)):
+            log_gaps[k, n] = gmpy2.log2(abs(self.eigenvalues[k] - self.eigenvalues[n]))
+        return np.log2(np.abs(poles[:, None] - poles.conj())) - log_gaps
+
+    @functools.cached_property
+    def log2_sensitivities(self) -> NDArray[np.float64]:
+        """log₂ of how far u can move for a unit change in each v_k; see `precision`."""
+        return self.log2_factors().sum(axis=1)
+
+    @property
+    def log2_sensitivity(self) -> float:
+        return float(np.logaddexp2.reduce(self.log2_sensitivities))
+
+    @functools.cached_property
+    def order(self) -> list[int]:
+        """The most sensitive first, and so on among the rest; that sheds limbs the soonest."""
+        factors, order = self.log2_factors(), []
+        rest = factors.sum(axis=1)
+        for _ in self.eigenvalues:
+            order.append(int(rest.argmax()))
+            rest -= factors[:, order[-1]]
+            rest[order[-1]] = -np.inf
+        return order
+
+    @functools.cached_property
+    def log2_remaining_sensitivity(self) -> dict[int, NDArray[np.float64]]:
+        """For each direction along `order` and each n, that of the solitons from the n-th on."""
+        result, unordered = {}, self.log2_factors()
+        for direction in (1, -1):
+            last_first = self.order[::-direction]
+            factors = unordered[np.ix_(last_first, last_first)]
+            sums = np.where(np.tri(len(factors), dtype=bool).T, factors.cumsum(axis=1), -np.inf)
+            result[direction] = np.logaddexp2.reduce(sums, axis=0)[::-1]
+        return result
+
+
+@functools.lru_cache(maxsize=16)
+def _at_precision(source: Origin, bits: int) -> Solitons:
+    return source.solitons(bits)
+
+
+def log2_sensitivity_of(poles: NDArray[np.complexfloating]) -> float:
+    """As `Solitons.log2_sensitivity`, for eigenvalues that doubles tell well apart."""
+    gaps = np.abs(poles[:, None] - poles) + np.eye(len(poles)) / 2
+    return float(np.logaddexp2.reduce(np.log2(np.abs(poles[:, None] - poles.conj()) / gaps).sum(1)))
+
+
+def bits_for(log2_sensitivity: float) -> int:
+    """What the eigenvalues of a profile need, over any ordinary range of x and t."""
+    bound = max(log2_sensitivity, 0)
+    # Long numbers also carry bits for the distance from where their loss was measured.
+    needed = max(min(bound, _ALL_BITS_UP_TO), (USUAL_LOSS + 0.1) * bound + 40)
+    return math.ceil(needed) + SPARE_BITS

@@ -1,0 +1,75 @@
+"""Adding a bell shape's radiation to its solitons, on grids that are refined until two agree."""
+
+import math
+
+import numpy as np
+
+from sweep.multifloat.array import Doubles
+from sweep.scattering.direct.reflection import Continuum
+from sweep.scattering.discrete import Solitons
+from sweep.scattering.inverse.dressing_run import Complexes
+from sweep.scattering.inverse.evaluation import spread
+from sweep.scattering.inverse.radiation import Radiation
+from sweep.scattering.inverse.real_axis import Axis
+
+_GROWTH = 1.3  # of the nodes, from one grid to the next
+_MOST_GRIDS = 16
+_SAMPLE = 8  # points on which two grids are compared
+_SAMPLE_SAFETY = 4  # for the points that are not among them
+_FRONT_SAFETY = 1.25  # on how far the fastest radiation has come
+
+
+class RadiationStep:
+    def __init__(self, continuum: Continuum, solitons: Solitons, aim: float) -> None:
+        self._continuum, self._aim, self._eps = continuum, aim, float(solitons.eps)
+        self._heights = solitons.doubles().imag[solitons.order] if solitons.N else np.zeros(0)
+        b, height, N = continuum.b, continuum.profile.height, continuum.N
+        weight = 2 * self._eps / math.pi  # at most the change in u for a unit area of b
+        self.reach = b.reach(aim / weight)  # in κ
+        self._depth = math.log(max(height / aim, 1e4))
+        # Where |b| nears 1 its error counts for more, in r and in the constants.
+        peak = b.errors[0] * math.tan(math.pi * N) ** 2 * height
+        self.data_error = aim + weight * b.error_area / 2 + peak / N / 4
+
+    def add_to(self, u: Complexes, reflections: Complexes, x: Doubles, t: Doubles) -> float:
+        """Turn the solitons' u into the whole, and return the error that this adds."""
+        frequencies, error = self._frequencies(x, t), 0.0
+        u[frequencies == 0] = 0
+        highest = frequencies.max(initial=1e-300)
+        octaves = np.floor(np.log2(highest / np.maximum(frequencies, 1e-300)))
+        for octave in np.unique(octaves[frequencies > 0]):
+            some = (octaves == octave) & (frequencies > 0)
+            added = self._converged(reflections[some], x[some], t[some], frequencies[some].max())
+            u[some] += added[0]
+            error = max(added[1], error)
+        return error
+
+    def _frequencies(self, x: Doubles, t: Doubles) -> Doubles:
+        """In κ, of the jump at the grid's ends; 0 ahead of the fastest radiation, where u = 0.
+
+        There the tails of the solitons are cancelled, but for those steeper than exp(-2 κ x).
+        """
+        profile, travel = self._continuum.profile, 2 * self._eps * self.reach * np.abs(t)
+        start = profile.extent(1e-2 * math.exp(-self._depth))
+        front = _FRONT_SAFETY * (start + travel) + self._depth / self.reach
+        own = min(2 * profile.width, 20 / self.reach)
+        return np.where(np.abs(x) < front, 2 * (np.abs(x) + travel + own), 0)
+
+    def _converged(
+        self, reflections: Complexes, x: Doubles, t: Doubles, frequency: float
+    ) -> tuple[Complexes, float]:
+        sample = spread(len(x), _SAMPLE)
+        last, change = np.full(len(sample), np.inf + 0j), math.inf
+        for factor in _GROWTH ** np.arange(_MOST_GRIDS):
+            # The rule's error is exp(-π² crowding / 2), from singularities on the imaginary axis.
+            crowding = factor * 2 * self._depth / math.pi**2
+            density, scale = factor * frequency / math.pi, self._continuum.finest_scale
+            axis = Axis(self.reach, density, crowding, scale)
+            radiation = Radiation(axis, self._continuum.b, self._heights, self._eps)
+            u, error = radiation.at(reflections[sample], x[sample], t[sample], self._aim / 8)
+            last, change = u, _SAMPLE_SAFETY * float(np.abs(u - last).max())
+            if change <= max(2 * self._aim, self.data_error):
+                break
+        if len(sample) < len(x):
+            u, error = radiation.at(reflections, x, t, self._aim)
+        return u, error + change
