@@ -19,6 +19,7 @@ from sweep.store.holdings import plan_for
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.labels import aligned
 from sweep.store.layout import read_layout
+from sweep.store.locations import local_path
 from sweep.store.lock import check_writable
 from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
@@ -28,7 +29,7 @@ ClusterSource = Callable[[], contextlib.AbstractContextManager[Cluster]]
 
 
 def store_path(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
-    return Path(f"{spec.name}.zarr" if out is None else out).expanduser().absolute()
+    return local_path(f"{spec.name}.zarr" if out is None else out).absolute()
 
 
 def _is_idle(spec: Spec, root: Path) -> bool:

@@ -7,17 +7,62 @@ import pytest
 import sweep
 from sweep.cli.planning import plan_command
 from sweep.methods import timings
-from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.initial import InitialData
+from sweep.solvers.lattice import Lattice
 from sweep.solvers.settings import exact_time
-from sweep.study import cost
+from sweep.solvers.split_step import SplitStep
 from sweep.study.study import load
 
 RUN = {"a": {"tolerance": 1e-6}}
+MESH = {"domain": [-8, 8], "dx": "1/8", "dt": 0.003}
 
 
 def solitons(*eigenvalues, eps=1):
     return {"eps": eps, "eigenvalues": eigenvalues, "constants": [1] * len(eigenvalues)}
+
+
+def only_run(table, **keys):
+    spec = load(sweep.Study(**keys, pde={"a": table}))
+    (run,), (case,) = spec.runs, spec.problem.cases(())
+    return run.method, spec.data(run, case), spec.t, spec.x
+
+
+def counted_work(method, data, t, x, monkeypatch):
+    """Points × stages × limbs² as the steppers are called, and the values of the data taken."""
+    counts = {"stepping": 0, "sampling": 0}
+
+    def count(kind, name, work, amount):
+        honest = getattr(kind, name)
+
+        def counting(*arguments, **keywords):
+            counts[work] += amount(*arguments)
+            return honest(*arguments, **keywords)
+
+        monkeypatch.setattr(kind, name, counting)
+
+    def stages(stepper, values, dt, steps, *rest):
+        return steps * stepper._splitting.stages * len(values) * values.shape[-1] ** 2
+
+    count(SplitStep, "advance", "stepping", stages)
+    count(Lattice, "advance", "stepping", lambda _, values, dt, steps: steps * len(values))
+    count(InitialData, "_values", "sampling", lambda _, points, *rest: len(points))
+    solver = method.solver(data, list(map(exact_time, t)), x)
+    state = solver.start()
+    while not solver.finished(state):
+        solver.advance(state)
+    return counts
+
+
+def planned_work(method, data, t, x, monkeypatch):
+    """The same two counts, as the price when one of them costs a second and all else nothing."""
+    counts = {}
+    monkeypatch.setattr(timings, "output_seconds", lambda *sizes: 0)
+    for work, stage, sample in (("stepping", 1, 0), ("sampling", 0, 1)):
+        for name in ("STAGE", "SLOW_STAGE", "LATTICE"):
+            monkeypatch.setattr(timings, name, timings.Rate(0, stage))
+        monkeypatch.setattr(timings, "sample_seconds", lambda *_, sample=sample: sample)
+        counts[work] = method.cost(data, t, x).seconds
+    return counts
 
 
 @pytest.mark.parametrize(
@@ -25,31 +70,25 @@ def solitons(*eigenvalues, eps=1):
     [
         {"profile": "sech", "N": 1, "t": 40},
         {"profile": "sech", "N": 2, "t": 10},
+        {"profile": "gaussian", "N": 10, "t": 0.5},
+        {"profile": "sech", "phase": "-log(cosh(x))", "eps": 0.1, "t": 0.5},
         solitons("0.5i", "1.5i") | {"t": 10},
         solitons("0.5i", "8+0.1i") | {"t": 0.05},
     ],
 )
-def test_the_plan_foresees_the_steps_and_samples_of_a_run(keys, monkeypatch):
-    spec = load(sweep.Study(**keys, x=[-1, 1], pde=RUN))
-    data, settings = InitialData(spec.source(spec.N[0]), spec.runs[0].start), spec.runs[0].settings
-    planned = cost.pde_cost(data, settings, keys["t"], 1, 2).seconds
+def test_the_plan_foresees_the_stages_and_samples_of_a_run_to_a_tolerance(keys, monkeypatch):
+    run = only_run(RUN["a"], **keys, x=[-1, 1])
+    counted, planned = counted_work(*run, monkeypatch), planned_work(*run, monkeypatch)
+    print({work: planned[work] / counted[work] for work in counted})
+    assert 1 / 3 < planned["stepping"] / counted["stepping"] < 3
+    assert 1 / 4 < planned["sampling"] / counted["sampling"] < 4
 
-    samples, sample = [], InitialData.sample
 
-    def counted(self, mesh, *args, **keywords):
-        samples.append(mesh.size)
-        return sample(self, mesh, *args, **keywords)
-
-    monkeypatch.setattr(InitialData, "sample", counted)
-    run = ControlledRun(data, settings, [exact_time(keys["t"])], spec.x)
-    state, work = run.start(), {}
-    while not run.finished(state):
-        run.advance(state)
-        if state.solve:
-            work[state.rung] = state.solve.work * state.solve.plan.limbs**2
-    stepping = sum(work.values()) * timings.STAGE.each
-    sampling = sum(samples) * 3 * timings.sample_seconds(data, 1)  # with an image on either side
-    assert 1 / 3 < planned / (stepping + sampling) < 3
+@pytest.mark.parametrize("keys", [{}, {"order": 6, "limbs": 2}, {"method": "finite-difference"}])
+def test_the_plan_counts_the_steps_on_a_fixed_mesh(keys, monkeypatch):
+    run = only_run(MESH | keys, profile="sech", N=1, t=[0.1, 0.5], x=0)
+    counted, planned = counted_work(*run, monkeypatch), planned_work(*run, monkeypatch)
+    assert planned["stepping"] == pytest.approx(counted["stepping"], rel=0.01)
 
 
 @pytest.fixture
@@ -83,7 +122,5 @@ def test_inverse_scattering_is_not_offered_for_a_run_that_it_cannot_replace(plan
     ],
 )
 def test_the_largest_runs_that_are_accepted_are_priced_without_overflow(keys):
-    spec = load(sweep.Study(**keys, t=1e12, pde={"a": {"tolerance": 1e-299}}))
-    data = InitialData(spec.source(spec.N[0]), spec.runs[0].start)
-    price = cost.pde_cost(data, spec.runs[0].settings, 1e12, 1, 1)
+    price = timings.bounded(*only_run({"tolerance": 1e-299}, **keys, t=1e12))
     assert price.obstacle and math.isfinite(price.seconds) and math.isfinite(price.bytes)
