@@ -9,10 +9,10 @@ from sweep.inputs.choices import truth
 from sweep.methods.keys import TOLERANCE
 from sweep.methods.protocol import Key, Transform
 from sweep.multifloat.array import Doubles
-from sweep.scattering.direct.spectrum import Scattering, Spectrum
-from sweep.scattering.inverse.nsoliton import NSoliton
-from sweep.scattering.inverse.true_solution import TrueSolution
-from sweep.scattering.solitons import Ensemble, GivenSolitons, Solitons, Source
+from sweep.scattering.data import ScatteringData
+from sweep.scattering.direct.spectrum import Scattering
+from sweep.scattering.inverse.solution import Solution
+from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
 from sweep.study import scattering_cost
@@ -57,9 +57,9 @@ class ByScattering(Transform):
             source = Wave(source.profile.shape, source.profile.amplitude, N=Fraction(source.N))
         return Scattering.checked(source, self.tolerance)
 
-    def solution(self, spectrum: object) -> TrueSolution:
-        assert isinstance(spectrum, Spectrum)
-        return TrueSolution(spectrum, self.tolerance, self.radiation)
+    def solution(self, spectrum: object) -> Solution:
+        assert isinstance(spectrum, ScatteringData)
+        return Solution(spectrum, self.tolerance, self.radiation)
 
     def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
         assert isinstance(recipe, Scattering)
@@ -80,9 +80,9 @@ class OfSolitons(Transform):
         assert not isinstance(data.source, Wave)
         return data.source
 
-    def solution(self, spectrum: object) -> NSoliton:
-        assert isinstance(spectrum, Solitons)
-        return NSoliton(spectrum, self.tolerance)
+    def solution(self, spectrum: object) -> Solution:
+        assert isinstance(spectrum, ScatteringData)
+        return Solution(spectrum, self.tolerance)
 
     def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
         return max(scattering_cost.dressing_seconds(recipe, self.tolerance), 1e-7)
