@@ -11,25 +11,31 @@ they take at Re x.
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
 from sweep.initial.operations import (
     ON_COMPLEX_NUMBERS,
     ON_NUMBERS,
     Function,
+    Table,
+    Values,
     on_arrays,
     past_overflow,
 )
-from sweep.initial.tree import Tree, contains, is_real, may_be_singular
+from sweep.initial.randomness import noise_on_arrays, noise_on_numbers
+from sweep.initial.tree import Computed, Tree, contains, is_real, may_be_singular, whole_value
 from sweep.inputs.exact import to_mpfr
 
+_Nudges = Iterator[mpfr] | None  # a factor for the result of each operation in turn
+
 _GUARD_BITS = 64
+_MOST_CANCELLED = 1024  # bits, in a constant: three times those of the largest one
 _HIGHEST_ORDER = 6  # of a singularity whose cancellation is sure to be overcome
 _NEAREST = 2**11  # in bits, to a singularity at 0; a double comes no nearer
 _NUDGE_BITS = 12  # a nudge is about 2^this units in the last place
@@ -39,9 +45,7 @@ _WORST_CONDITION = 64  # of a value that is kept in double
 _GENERIC_POINTS = np.array([-4.1, -1.3, -0.37, 0.43, 1.7, 3.9])
 
 
-def _compose(
-    tree: Tree, table: Mapping[str, Any], off_axis: bool, nudges: Iterator[Any] | None = None
-) -> Function:
+def _compose(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges = None) -> Function:
     if tree == "x":
         return lambda x: x
     exact = _operation(tree, table, off_axis, nudges)
@@ -54,14 +58,13 @@ def _compose(
     return lambda x: exact(x) * factor
 
 
-def _operation(
-    tree: Tree, table: Mapping[str, Any], off_axis: bool, nudges: Iterator[Any] | None
-) -> Function:
+def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
     if not isinstance(tree, tuple):
-        value = gmpy2.const_pi() if tree == "pi" else gmpy2.mpc(1j) if tree == "i" else None
-        constant = table["constant"](to_mpfr(tree) if value is None else value)
+        constant = table["constant"](_leaf_value(tree))
         return lambda x: constant
     name, *operands = tree
+    if name == "noise":
+        return _noise(tree, table, off_axis, nudges)
     apply, first = table[name], _compose(operands[0], table, off_axis, nudges)
     if name == "^" and isinstance(operands[1], Fraction) and operands[1] in range(100):
         power, raised = int(operands[1]), table["whole power"]
@@ -86,14 +89,48 @@ def _operation(
     return lambda x: apply(first(x), second(x))
 
 
-def _nudges(size: Any) -> Iterator[Any]:
+def _leaf_value(leaf: Tree) -> mpfr | mpc:
+    if isinstance(leaf, Fraction):
+        return to_mpfr(leaf)
+    if isinstance(leaf, Computed):
+        return leaf.value()
+    return gmpy2.const_pi() if leaf == "pi" else mpc(1j)
+
+
+def _noise(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
+    _, argument, period, modes, seed = tree
+    on_doubles = table is on_arrays() or table is past_overflow()
+    noise: Function = (noise_on_arrays if on_doubles else noise_on_numbers)(
+        whole_value(modes), whole_value(seed)
+    )
+    turns = _compose(("/", argument, period), table, off_axis, nudges)
+    return lambda x: noise(turns(x))
+
+
+def _nudges(size: mpfr) -> Iterator[mpfr]:
     """Factors near 1, so unlike that their effects do not cancel."""
     return (1 + size * math.sin(n * n) for n in itertools.count(1))
 
 
-def constant_value(tree: Tree) -> Any:
+def rough_constant(tree: Tree) -> mpfr | mpc:
+    """The value of a formula with no x, but for what cancellation takes from 128 bits."""
     with gmpy2.context(precision=128):
         return _compose(tree, ON_COMPLEX_NUMBERS, False)(None)
+
+
+def constant(tree: Tree, bits: int) -> mpfr | mpc:
+    """The value of a formula with no x, to this many bits. What cancels without end is zero."""
+    guard = _GUARD_BITS
+    while True:
+        with gmpy2.context(precision=bits + guard):
+            value = _compose(tree, ON_COMPLEX_NUMBERS, False)(None)
+            nudges = _nudges(gmpy2.exp2(_NUDGE_BITS - bits - guard))
+            moved = abs(_compose(tree, ON_COMPLEX_NUMBERS, False, nudges)(None) - value)
+            if moved <= gmpy2.mul_2exp(abs(value), -bits):
+                return value
+            if guard > bits + _MOST_CANCELLED:
+                return 0 * value if abs(value) <= moved else value
+        guard *= 2
 
 
 @functools.lru_cache(maxsize=256)
@@ -113,7 +150,7 @@ def on_numbers(tree: Tree, bits: int) -> Function:
         else _composed(tree, bits, off_axis)
         for off_axis in (False, True)
     )
-    return lambda x: continued(x) if type(x) is gmpy2.mpc else real(x)
+    return lambda x: continued(x) if type(x) is mpc else real(x)
 
 
 class _Guarded:
@@ -125,15 +162,15 @@ class _Guarded:
             lambda bits: [_composed(tree, bits, off_axis, nudged) for nudged in (False, True)]
         )
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: mpfr | mpc) -> mpfr | mpc:
         value = self._settled(x, _GUARD_BITS, beside=False)
         return +(value if gmpy2.is_finite(value) else self._limit(x, value))
 
-    def _settled(self, x: Any, guard: int, *, beside: bool) -> Any:
+    def _settled(self, x: mpfr | mpc, guard: int, *, beside: bool) -> mpfr | mpc:
         """The value, with ever more guard bits until nudges leave it alone."""
         # The bits of the distance from x to a singularity, which is below one last place only at 0.
         nearness = 2 * self._bits if beside else self._bits
-        nearness = max(nearness, min(-gmpy2.get_exp(gmpy2.mpfr(abs(x))), _NEAREST))
+        nearness = max(nearness, min(-gmpy2.get_exp(mpfr(abs(x))), _NEAREST))
         while True:
             with gmpy2.context(precision=self._bits + guard):
                 value, nudged = (f(x) for f in self._pair(self._bits + guard))
@@ -147,7 +184,7 @@ class _Guarded:
                 return value
             guard *= 2
 
-    def _limit(self, x: Any, otherwise: Any) -> Any:
+    def _limit(self, x: mpfr | mpc, otherwise: mpfr | mpc) -> mpfr | mpc:
         guard = 2 * self._bits + _GUARD_BITS
         with gmpy2.context(precision=self._bits + guard):
             h = gmpy2.exp2(-2 * self._bits) * (abs(x) or 1)
@@ -160,7 +197,7 @@ class _Guarded:
             return 0 * right if abs(right) <= 4 * gap else right
 
 
-def on_array(tree: Tree, x: NDArray[Any]) -> NDArray[Any]:
+def on_array(tree: Tree, x: Values) -> Values:
     """The formula in double precision, at real or complex points."""
     x = np.asarray(x)
     x = x.astype(np.result_type(x, float), copy=False)
@@ -169,19 +206,20 @@ def on_array(tree: Tree, x: NDArray[Any]) -> NDArray[Any]:
         plain = _compose(tree, on_arrays(), off_axis)
         values = plain(x) + np.zeros_like(x)
         points, values = x.ravel(), np.array(values).ravel()
-        if off_axis and (lost := np.isnan(values)).any():
+        lost = np.isnan(values)
+        if off_axis and lost.any():
             values[lost] = _compose(tree, past_overflow(), True)(points[lost])
         if not may_be_singular(tree, on_axis=not off_axis):
             return values.reshape(x.shape)[()]
         doubtful = _doubtful(tree, points, values)
         distinct, back = np.unique(points[doubtful], return_inverse=True)
-        careful, number = on_numbers(tree, 53), gmpy2.mpc if off_axis else gmpy2.mpfr
+        careful, number = on_numbers(tree, 53), mpc if off_axis else mpfr
         mended = [careful(number(point)) for point in distinct.tolist()]
         values[doubtful] = np.array(mended, values.dtype)[back]
         return values.reshape(x.shape)[()]
 
 
-def _doubtful(tree: Tree, x: NDArray[Any], values: NDArray[Any]) -> NDArray[np.intp]:
+def _doubtful(tree: Tree, x: Values, values: Values) -> NDArray[np.intp]:
     """Where doubles have lost digits that the rounding of x does not account for."""
     off_axis = np.iscomplexobj(x)
     plain = _compose(tree, on_arrays(), off_axis)

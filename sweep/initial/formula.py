@@ -3,66 +3,95 @@
 from __future__ import annotations
 
 import ast
-import difflib
-import keyword
+import contextlib
+import functools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 import gmpy2
+from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.initial import evaluation
-from sweep.initial.operations import FUNCTIONS, LARGEST_CONSTANT, Function
-from sweep.initial.tree import Tree, contains, is_real, is_zero, parity, written
+from sweep.initial.constants import check_constants, substituted
+from sweep.initial.operations import FUNCTIONS, Function
+from sweep.initial.spelling import ILL_FORMED, source_of
+from sweep.initial.tree import Computed, Tree, contains, is_real, is_zero, names_in, parity, written
+from sweep.inputs.choices import closest
 from sweep.inputs.exact import rational
-from sweep.inputs.text import plain_text, shown
+from sweep.inputs.text import shown
 
-MAX_LENGTH = 500
 MAX_DEPTH = 40
 
 Parameters = Mapping[str, Fraction]
+Bindings = Mapping[str, Fraction | Computed]  # the parameters, and eps
 
-_ALIASES = {"ln": "log", "arctan": "atan"}
+_CONSTANTS = ("pi", "e", "i")
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_ALIASES = {"ln": "log", "arctan": "atan"}
 _TAKEN = {
     "x": "the variable x",
-    **{name: f"the constant {name}" for name in ("pi", "e", "i")},
+    **{name: f"the constant {name}" for name in _CONSTANTS},
     **{name: f"the function {name}" for name in (*FUNCTIONS, *_ALIASES)},
 }
-_SPELLINGS = str.maketrans({"^": "**", "[": "(", "]": ")", "²": "**2"})
+# A parameter may have one of the names below. It is the function only where a bracket follows.
+_ALIASES |= {"maximum": "max", "minimum": "min", "absolute": "abs", "fabs": "abs"}
+_ALIASES |= {"power": "^", "pow": "^"}
+_ARGUMENTS = dict.fromkeys(FUNCTIONS, 1) | {"max": 2, "min": 2, "^": 2, "noise": 4}
+_FUNCTION_NAMES = (*FUNCTIONS, "random", "noise")
+# NumPy's own max and min reduce an array, and take an axis second.
+_IN_MODULES = {*FUNCTIONS, *_ALIASES, "pi", "e"} - {"max", "min"}
+_NO_EPS = (
+    "names eps, which has no value here: N sets eps from the profile, and the limit has none. "
+    "Give eps in place of N, or write its value"
+)
 _NUMBER_THEN_KEYWORD = re.compile(r"(?<!\w)\d[\w.]*?(and|else|for|if|in|is|not|or)")
-_IMAGINARY_NUMBER = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)i\b")
 
 
 @dataclass(frozen=True)
 class Formula:
-    """Two formulas are equal when they differ only in spelling."""
+    """A function of x. Two formulas are equal when they differ only in spelling."""
 
     tree: Tree
     text: str = field(compare=False)
     parameters: frozenset[str] = field(default=frozenset(), compare=False)  # those that it names
 
     @classmethod
-    def parse(cls, text: str, parameters: Parameters | None = None) -> Formula:
-        """The formula, with each parameter replaced by its exact value."""
+    def parse(cls, text: str, parameters: Bindings | None = None) -> Formula:
+        """The formula, with each parameter replaced by its exact value. eps counts as one."""
         parameters = parameters or {}
         check_parameter_names(parameters)
-        try:
-            reader = Reader(source_of(text), parameters)
-            tree = reader.tree(syntax_of(reader.source), 0)
-        except InputError as error:
-            raise InputError(f"the formula {shown(text)} {error}") from None
-        return cls(tree, text.strip(), frozenset(reader.used))
+        formula = cls.template(text, parameters).bound(parameters)
+        named = frozenset(name for name in parameters if name.lower() in formula.parameters)
+        return cls(formula.tree, formula.text, named)
+
+    @classmethod
+    def template(cls, text: str, names: Collection[str]) -> Formula:
+        """The formula with these parameters left open, in lower case. `bound` gives them values."""
+        with _about(text):
+            tree = _read(text, tuple(names))
+        return cls(tree, text.strip(), frozenset(names_in(tree) - {"x", *_CONSTANTS}))
+
+    def bound(self, values: Bindings) -> Formula:
+        """The formula that a template stands for at these values."""
+        if not self.parameters:
+            return self
+        with _about(self.text):
+            tree = substituted(self.tree, {name.lower(): value for name, value in values.items()})
+            if "eps" in names_in(tree):
+                raise InputError(_NO_EPS)
+            check_constants(tree)
+        return Formula(tree, self.text, self.parameters)
 
     def function(self) -> Function:
         """The formula on gmpy2 numbers, its constants rounded to the context's precision."""
         return evaluation.on_numbers(self.tree, gmpy2.get_context().precision)
 
-    def on_numbers(self, x: list[Any]) -> list[Any]:
+    def on_numbers(self, x: list[mpfr | mpc]) -> list[mpfr | mpc]:
         return list(map(self.function(), x))
 
     def on_array(self, x: NDArray[Any]) -> NDArray[Any]:
@@ -86,7 +115,7 @@ class Formula:
         return written(self.tree)
 
 
-def check_parameter_names(names: Iterable[Any]) -> None:
+def check_parameter_names(names: Iterable[object]) -> None:
     """Refuse names that a formula could not tell from each other, or from its own."""
     seen: dict[str, str] = {}
     for name in names:
@@ -95,30 +124,36 @@ def check_parameter_names(names: Iterable[Any]) -> None:
                 f"{shown(name)} cannot name a parameter; "
                 "start with a letter a to z, and go on with letters, digits or _"
             )
-        if clash := _TAKEN.get(name.lower()):
+        if name.lower() in _TAKEN:
+            clash = _TAKEN[name.lower()]
             raise InputError(f"the parameter {shown(name)} clashes with {clash}; rename it")
-        if (other := seen.setdefault(name.lower(), name)) != name:
+        other = seen.setdefault(name.lower(), name)
+        if other != name:
             raise InputError(
                 f"the parameters {shown(other)} and {shown(name)} clash, "
                 "because formulas ignore case; rename one"
             )
 
 
-def source_of(text: str) -> str:
-    """The text in Python's syntax."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"is longer than {MAX_LENGTH} characters")
-    source = " ".join(plain_text(text).lower().split()).translate(_SPELLINGS)
-    if not source:
-        raise InputError("is empty")
-    if strange := re.search(r"[^\w .,()+*/-]", source, re.ASCII):
-        raise InputError(f"cannot contain {strange[0]!r}")
-    source = _IMAGINARY_NUMBER.sub(r"\1j", source)
-    # In capitals, a word of Python's such as lambda is an ordinary name.
-    return re.sub(r"\w+", lambda w: w[0].upper() if keyword.iskeyword(w[0]) else w[0], source)
+@contextlib.contextmanager
+def _about(text: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"the formula {shown(text)} {error}") from None
 
 
-def syntax_of(source: str) -> ast.expr:
+@functools.lru_cache(maxsize=256)
+def _read(text: str, names: tuple[str, ...]) -> Tree:
+    if "epsilon" in map(str.lower, names) and re.search("[εϵ]", text):
+        raise InputError("has ε, which could be eps or the parameter epsilon; write that name")
+    source = source_of(text, _IN_MODULES)
+    tree = substituted(_Reader(source, names).tree(_syntax_of(source), 0), {})
+    check_constants(tree)
+    return tree
+
+
+def _syntax_of(source: str) -> ast.expr:
     try:
         if _NUMBER_THEN_KEYWORD.search(source):  # Python would warn of it
             raise SyntaxError
@@ -126,16 +161,15 @@ def syntax_of(source: str) -> ast.expr:
     except (SyntaxError, MemoryError, RecursionError) as error:
         if "too many nested" in str(error) or not isinstance(error, SyntaxError):
             raise InputError(f"is nested more than {MAX_DEPTH} deep") from None
-        raise InputError(
-            'is not well formed; check its brackets, and write products with *, as in "2*x"'
-        ) from None
+        raise InputError(ILL_FORMED) from None
 
 
-class Reader:
-    def __init__(self, source: str, parameters: Parameters) -> None:
-        self.source, self._parameters = source, parameters
-        self._spellings = {name.lower(): name for name in parameters}
-        self.used: set[str] = set()
+class _Reader:
+    """From Python's tree of the source to ours, which has only what a formula may hold."""
+
+    def __init__(self, source: str, parameters: Collection[str]) -> None:
+        self._source, self._parameters = source, parameters
+        self._leaves = {"x", *_CONSTANTS, *map(str.lower, parameters)}
 
     def tree(self, node: ast.expr, depth: int) -> Tree:
         if depth > MAX_DEPTH:
@@ -144,58 +178,79 @@ class Reader:
         def below(*nodes: ast.expr) -> list[Tree]:
             return [self.tree(child, depth + 1) for child in nodes]
 
-        segment = self.source[node.col_offset : node.end_col_offset].lower()
-        tree: Tree
+        segment = self._source[node.col_offset : node.end_col_offset].lower()
         match node:
             case ast.Constant(value=int() | float()):
-                tree = _number(segment)
+                return _number(segment)
             case ast.Constant(value=complex()):
-                tree = ("*", _number(segment[:-1]), "i")
+                return ("*", _number(segment[:-1]), "i")
             case ast.Name(id=name):
-                tree = self._named(name.lower())
+                return self._named(name.lower())
             case ast.BinOp(left=ast.Name(id="e"), op=ast.Pow(), right=power):
-                tree = ("exp", *below(power))
+                return ("exp", *below(power))
+            case ast.BinOp(
+                left=ast.Name(id=name),
+                op=ast.Pow(),
+                right=ast.Call(func=ast.Constant(value=int()) as power, args=[argument]),
+            ) if name in FUNCTIONS:  # sech^2(x)
+                return ("^", self._call(name, below(argument)), *below(power))
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-                (tree,) = below(operand)
+                return self.tree(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                tree = ("negative", *below(operand))
+                return ("negative", *below(operand))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _SYMBOLS:
-                tree = (_SYMBOLS[type(op)], *below(left, right))
+                return (_SYMBOLS[type(op)], *below(left, right))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                tree = (self._function(name.lower(), len(arguments)), *below(*arguments))
-                if name in ("max", "min") and not is_real(tree):
-                    raise InputError(f"gives {name} a complex argument")
-            case _:
-                raise InputError(f"cannot contain {shown(segment)}")
-        if not contains(tree, "x") and not _is_moderate(tree):
-            raise InputError(f"has the constant {shown(segment)}, which is undefined or too large")
-        return tree
+                return self._call(self._function(name.lower()), below(*arguments))
+            case ast.Call(func=ast.Attribute(attr="max" | "min" as name)):
+                raise InputError(f"cannot contain {shown(segment)}; write {name}(a, b)")
+            case ast.Call(func=ast.Constant() | ast.BinOp() | ast.Call()):
+                raise InputError(ILL_FORMED)
+        raise InputError(f"cannot contain {shown(segment)}")
 
     def _named(self, name: str) -> Tree:
-        if name in ("x", "pi", "i"):
-            return name
-        if name == "e":
-            return ("exp", Fraction(1))
-        if name in self._spellings:
-            self.used.add(self._spellings[name])
-            value = rational(self._parameters[self._spellings[name]])
-            return value if value >= 0 else ("negative", -value)
-        if name in FUNCTIONS:
-            raise InputError(f'needs an argument for {name}, as in "{name}(x)^2"')
+        if name in self._leaves:
+            return ("exp", Fraction(1)) if name == "e" else name
+        if name in _FUNCTION_NAMES:
+            example = {"random": "(k, seed)", "noise": "(x, period, modes, seed)"}.get(
+                name, "(x)^2"
+            )
+            raise InputError(f'needs an argument for {name}, as in "{name}{example}"')
+        if name == "eps":
+            raise InputError(_NO_EPS)
         known = ", ".join(["x", *self._parameters, "pi", "e"])
         raise InputError(f"has the unknown name {name!r}; the names are {known} and i")
 
-    def _function(self, name: str, arguments: int) -> str:
-        name = _ALIASES.get(name, name)
-        if name in (*self._spellings, "x", "pi", "e", "i"):
+    def _function(self, name: str) -> str:
+        if name in _FUNCTION_NAMES or name in _ALIASES:
+            return _ALIASES.get(name, name)
+        if name in self._leaves:
             raise InputError(f'uses {name} as a function; write products with *, as "{name}*(...)"')
-        if name not in FUNCTIONS:
-            nearest = difflib.get_close_matches(name, FUNCTIONS, 1)
-            cure = f"did you mean {nearest[0]}?" if nearest else f"use {', '.join(FUNCTIONS)}"
-            raise InputError(f"has the unknown function {name!r}; {cure}")
-        if arguments != (expected := 2 if name in ("max", "min") else 1):
-            raise InputError(f"gives {name} {arguments} arguments; it takes {expected}")
-        return name
+        base = name.removeprefix("log")
+        if base.isdigit():
+            raise InputError(f"has the unknown function {name!r}; write log(...)/log({base})")
+        nearest = closest(name, _FUNCTION_NAMES)
+        cure = f"did you mean {nearest}?" if nearest else f"use {', '.join(_FUNCTION_NAMES)}"
+        raise InputError(f"has the unknown function {name!r}; {cure}")
+
+    def _call(self, name: str, operands: list[Tree]) -> Tree:
+        tree = (name, *operands)
+        if name == "random":
+            if not operands or contains(tree, "x"):
+                raise InputError(
+                    'must give random whole numbers, as in "random(k, seed)"; '
+                    'for a random function of x, use "noise(x, period, modes, seed)"'
+                )
+        elif len(operands) != _ARGUMENTS[name]:
+            order = ": x, period, modes and seed" if name == "noise" else ""
+            raise InputError(
+                f"gives {name} {len(operands)} arguments; it takes {_ARGUMENTS[name]}{order}"
+            )
+        if name == "noise" and any(contains(operand, "x") for operand in operands[1:]):
+            raise InputError("gives noise a period, modes or a seed that depends on x")
+        if name in ("max", "min") and not is_real(tree):
+            raise InputError(f"gives {name} a complex argument")
+        return tree
 
 
 def _number(text: str) -> Fraction:
@@ -203,8 +258,3 @@ def _number(text: str) -> Fraction:
         return rational(text)
     except InputError as error:
         raise InputError(f"has a bad number: {error}") from None
-
-
-def _is_moderate(constant: Tree) -> bool:
-    with gmpy2.context(precision=128):
-        return bool(abs(evaluation.constant_value(constant)) <= LARGEST_CONSTANT)

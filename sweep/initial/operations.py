@@ -4,17 +4,21 @@ import functools
 import operator
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import gmpy2
 import mpmath
 import numpy as np
+from gmpy2 import mpc, mpfr
+from numpy.typing import NDArray
 
-Function = Callable[[Any], Any]
+Values: TypeAlias = NDArray[np.inexact]  # real or complex doubles
+Function = Callable[[mpfr | mpc], mpfr | mpc]
+Table = dict[str, Callable[..., mpfr | mpc]]  # each operation by name, on numbers or on arrays
 
 LARGEST_CONSTANT = 1e100
 with gmpy2.context():  # not that of whoever imports this
-    _UNDERFLOW = gmpy2.mpfr("1e-2000")  # of a complex number
+    _UNDERFLOW = mpfr("1e-2000")  # of a complex number
 
 _MPMATH, _MPMATH_LOCK = mpmath.MPContext(), threading.Lock()
 
@@ -22,8 +26,8 @@ _MPMATH, _MPMATH_LOCK = mpmath.MPContext(), threading.Lock()
 def _bounded(function: Function, *, off_axis_only: bool = False) -> Function:
     """Reducing a huge angle would take as many digits of pi as it has."""
 
-    def bounded(x: Any) -> Any:
-        if type(x) is gmpy2.mpc:
+    def bounded(x: mpfr | mpc) -> mpfr | mpc:
+        if type(x) is mpc:
             # MPC rounds correctly, which for a huge or a tiny argument takes very many bits.
             return function(x) if 1e-50 < abs(x) < 1e4 else _by_mpmath(function.__name__, x)
         return function(x) if off_axis_only or abs(x) < LARGEST_CONSTANT else gmpy2.nan()
@@ -31,49 +35,47 @@ def _bounded(function: Function, *, off_axis_only: bool = False) -> Function:
     return bounded
 
 
-def _by_mpmath(name: str, z: Any) -> Any:
+def _by_mpmath(name: str, z: mpfr | mpc) -> mpfr | mpc:
     if not abs(z) < 1e15:
-        return gmpy2.mpc(gmpy2.nan())
+        return mpc(gmpy2.nan())
     with _MPMATH_LOCK:
         _MPMATH.prec = gmpy2.get_context().precision
         value = getattr(_MPMATH, name)(_MPMATH.mpc(exact_pair(z.real), exact_pair(z.imag)))
-    return gmpy2.mpc(*(from_mpmath(part) for part in (value.real, value.imag)))
+    return mpc(*(from_mpmath(part) for part in (value.real, value.imag)))
 
 
-def exact_pair(value: Any) -> tuple[int, int]:
+def exact_pair(value: mpfr) -> tuple[int, int]:
     """The mantissa and exponent of a finite gmpy2 number; mpmath misreads its zero otherwise."""
     mantissa, exponent = value.as_mantissa_exp()
     return int(mantissa), int(exponent)
 
 
-def from_mpmath(value: Any) -> Any:
+def from_mpmath(value: mpmath.mpf) -> mpfr:
     """A finite real mpmath number, rounded to the precision of the gmpy2 context."""
     sign, mantissa, exponent, _ = value._mpf_
     exponent = max(-(2**40), min(int(exponent), 2**40))
-    return gmpy2.mpfr((-1) ** sign * int(mantissa)) * gmpy2.exp2(exponent)
+    return mpfr((-1) ** sign * int(mantissa)) * gmpy2.exp2(exponent)
 
 
 def _real_or_mpmath(name: str) -> Function:
     real = getattr(gmpy2, name)
-    return lambda x: _by_mpmath(name, x) if type(x) is gmpy2.mpc else real(x)
+    return lambda x: _by_mpmath(name, x) if type(x) is mpc else real(x)
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: Table = {
     "exp": _bounded(gmpy2.exp, off_axis_only=True),
     "log": gmpy2.log,
     "sqrt": gmpy2.sqrt,
     **{n: _bounded(getattr(gmpy2, n), off_axis_only=True) for n in ("sinh", "cosh", "tanh")},
-    "sech": lambda x: 1 / FUNCTIONS["cosh"](x) if type(x) is gmpy2.mpc else gmpy2.sech(x),
-    "atan": lambda x: (
-        _by_mpmath("atan", x) if type(x) is gmpy2.mpc and abs(x) > 1e4 else gmpy2.atan(x)
-    ),
+    "sech": lambda x: 1 / FUNCTIONS["cosh"](x) if type(x) is mpc else gmpy2.sech(x),
+    "atan": lambda x: _by_mpmath("atan", x) if type(x) is mpc and abs(x) > 1e4 else gmpy2.atan(x),
     **{name: _real_or_mpmath(name) for name in ("erf", "erfc")},
     **{name: _bounded(getattr(gmpy2, name)) for name in ("sin", "cos", "tan")},
     "abs": abs,
     "max": max,
     "min": min,
 }
-_OPERATORS: dict[str, Callable[..., Any]] = {
+_OPERATORS: Table = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -84,13 +86,13 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _power(base: Any, exponent: Any) -> Any:
-    if gmpy2.mpc in (type(base), type(exponent)) and base != 0:
-        return FUNCTIONS["exp"](exponent * gmpy2.log(gmpy2.mpc(base)))
+def _power(base: mpfr | mpc, exponent: mpfr | mpc) -> mpfr | mpc:
+    if mpc in (type(base), type(exponent)) and base != 0:
+        return FUNCTIONS["exp"](exponent * gmpy2.log(mpc(base)))
     return gmpy2.nan() if base == 1 and not gmpy2.is_finite(exponent) else base**exponent
 
 
-ON_NUMBERS: dict[str, Callable[..., Any]] = {
+ON_NUMBERS: Table = {
     **_OPERATORS,
     **FUNCTIONS,
     "^": _power,
@@ -99,15 +101,15 @@ ON_NUMBERS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _tamed(operation: Callable[..., Any]) -> Callable[..., Any]:
+def _tamed(operation: Callable[..., mpfr | mpc]) -> Callable[..., mpfr | mpc]:
     """Drop a part that the other hides: MPC would take as many bits as the two differ in size."""
 
-    def tamed(*operands: Any) -> Any:
+    def tamed(*operands: mpfr | mpc) -> mpfr | mpc:
         z = operation(*operands)
-        if type(z) is not gmpy2.mpc or not gmpy2.is_finite(z):
+        if type(z) is not mpc or not gmpy2.is_finite(z):
             return z
         hidden = max(gmpy2.mul_2exp(abs(z), -2 * gmpy2.get_context().precision), _UNDERFLOW)
-        return gmpy2.mpc(*(part * (abs(part) > hidden) for part in (z.real, z.imag)))
+        return mpc(*(part * (abs(part) > hidden) for part in (z.real, z.imag)))
 
     return tamed
 
@@ -116,12 +118,12 @@ ON_COMPLEX_NUMBERS = {name: _tamed(operation) for name, operation in ON_NUMBERS.
 
 
 @functools.cache
-def on_arrays() -> dict[str, Any]:
+def on_arrays() -> Table:
     import scipy.special
 
     return {
         **_OPERATORS,
-        **{name: getattr(np, name, None) for name in FUNCTIONS},
+        **{name: getattr(np, name) for name in FUNCTIONS if hasattr(np, name)},
         "sech": lambda z: np.where(np.abs(z.real) > 710, 0, 1 / np.cosh(z)),
         "atan": np.arctan,
         "erf": scipy.special.erf,
@@ -134,11 +136,11 @@ def on_arrays() -> dict[str, Any]:
 
 
 @functools.cache
-def past_overflow() -> dict[str, Any]:
+def past_overflow() -> Table:
     """Complex operations with one unsigned infinity; NumPy's make NaN of 1 / (inf + inf i)."""
 
-    def extended(name: str) -> Callable[..., Any]:
-        def apply(*operands: Any) -> Any:
+    def extended(name: str) -> Callable[..., Values]:
+        def apply(*operands: Values) -> Values:
             # Named first, or NumPy would take a large operand for a temporary and overwrite it.
             first, last = operands[0], operands[-1]
             value = on_arrays()[name](*operands)

@@ -1,16 +1,57 @@
 """The tree of a formula, and what its form alone proves."""
 
+import operator
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from gmpy2 import mpfr
+
 from sweep.inputs.exact import fraction_text
 
-# A leaf is a Fraction that is not negative, "x", "pi" or "i"; any other node is (name, *operands).
+# A leaf is a Fraction that is not negative, "x", "pi", "i", a `Computed`, or the name of a
+# parameter that is still open. Any other node is (name, *operands).
 Tree = Any
 
 _INFIX = ("+", "-", "*", "/", "^")
+_LONGEST_EXACT = 4096  # bits of a fraction on the way to a whole number
+_HIGHEST_EXACT_POWER = 256
+_EXACT: dict[str, Callable[..., Fraction]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "negative": operator.neg,
+    "abs": operator.abs,
+    "max": max,
+    "min": min,
+}
 _EVEN = ("abs", "cos", "cosh", "sech")
 _ODD = ("+", "-", "negative", "sin", "sinh", "tan", "tanh", "atan", "erf")
+
+
+@dataclass(frozen=True)
+class Computed:
+    """A real constant that is no fraction, such as the eps that N gives."""
+
+    name: str
+    function: Callable[..., mpfr]  # which works at the precision of the gmpy2 context
+    arguments: tuple[Hashable, ...]
+
+    def value(self) -> mpfr:
+        return self.function(*self.arguments)
+
+
+def names_in(tree: Tree, *, with_seeds: bool = True) -> set[str]:
+    """Its named leaves. The seeds are the arguments of random, and the last one of noise."""
+    if not isinstance(tree, tuple):
+        return {tree} if isinstance(tree, str) else set()
+    name, *operands = tree
+    if not with_seeds:
+        operands = [] if name == "random" else operands[:-1] if name == "noise" else operands
+    return set().union(*(names_in(operand, with_seeds=with_seeds) for operand in operands))
 
 
 def contains(tree: Tree, *names: str) -> bool:
@@ -18,6 +59,31 @@ def contains(tree: Tree, *names: str) -> bool:
     if not isinstance(tree, tuple):
         return isinstance(tree, str) and tree in names
     return tree[0] in names or any(contains(operand, *names) for operand in tree[1:])
+
+
+def leaf_of(value: Fraction | Computed) -> Tree:
+    return ("negative", -value) if isinstance(value, Fraction) and value < 0 else value
+
+
+def whole_value(tree: Tree) -> int:
+    """By arithmetic on fractions alone. Raises ArithmeticError if that gives no whole number."""
+    value = _exact_value(tree)
+    if value.denominator != 1:
+        raise ArithmeticError
+    return value.numerator
+
+
+def _exact_value(tree: Tree) -> Fraction:
+    if isinstance(tree, tuple) and tree[0] in _EXACT:
+        operands = [_exact_value(operand) for operand in tree[1:]]
+        if tree[0] == "^" and (operands[1] % 1 or abs(operands[1]) > _HIGHEST_EXACT_POWER):
+            raise ArithmeticError
+        tree = _EXACT[tree[0]](*operands)
+    if not isinstance(tree, Fraction):
+        raise ArithmeticError
+    if max(tree.numerator.bit_length(), tree.denominator.bit_length()) > _LONGEST_EXACT:
+        raise OverflowError
+    return tree
 
 
 def is_real(tree: Tree) -> bool:
@@ -52,16 +118,16 @@ def parity(tree: Tree) -> int:
     return 0
 
 
-def _is_positive(tree: Tree) -> bool:
+def is_positive(tree: Tree) -> bool:
     """Whether a real formula is surely above zero on the real axis."""
     if not isinstance(tree, tuple):
         return tree == "pi" or (isinstance(tree, Fraction) and tree > 0)
     name, *operands = tree
     if name == "+":
-        return all(map(_is_not_negative, operands)) and any(map(_is_positive, operands))
+        return all(map(_is_not_negative, operands)) and any(map(is_positive, operands))
     if name in ("*", "/", "sqrt"):
-        return all(map(_is_positive, operands))
-    return _is_positive(operands[0]) if name == "^" else name in ("exp", "cosh", "sech", "erfc")
+        return all(map(is_positive, operands))
+    return is_positive(operands[0]) if name == "^" else name in ("exp", "cosh", "sech", "erfc")
 
 
 def _is_not_negative(tree: Tree) -> bool:
@@ -72,19 +138,24 @@ def _is_not_negative(tree: Tree) -> bool:
             return _is_not_negative(first) and _is_not_negative(second)
         case ("abs" | "sqrt", _):
             return True
-    return _is_positive(tree)
+    return is_positive(tree)
+
+
+def divisors(tree: Tree) -> Iterator[Tree]:
+    """All that it divides by, takes the logarithm of, or raises to other than a plain number."""
+    match tree:
+        case ("^", _, Fraction()):
+            pass
+        case ("/", _, operand) | ("log", operand) | ("^", operand, _):
+            yield operand
+    for operand in tree[1:] if isinstance(tree, tuple) else ():
+        yield from divisors(operand)
 
 
 def may_be_singular(tree: Tree, *, on_axis: bool) -> bool:
-    """Whether it may divide by zero, or take its logarithm, at a real or at any complex x."""
-    match tree:
-        case ("^", base, Fraction()):
-            return may_be_singular(base, on_axis=on_axis)
-        case ("/", _, operand) | ("log", operand) | ("^", operand, _) if contains(operand, "x"):
-            if not (on_axis and is_real(operand) and _is_positive(operand)):
-                return True
-    operands = tree[1:] if isinstance(tree, tuple) else ()
-    return any(may_be_singular(operand, on_axis=on_axis) for operand in operands)
+    """Whether one of its `divisors` may vanish, at a real or at any complex x."""
+    varying = (one for one in divisors(tree) if contains(one, "x"))
+    return any(not (on_axis and is_real(one) and is_positive(one)) for one in varying)
 
 
 def switches(tree: Tree) -> list[Tree]:
@@ -96,7 +167,7 @@ def switches(tree: Tree) -> list[Tree]:
         case ("^", _, Fraction() as power) if power.denominator == 1:
             pass
         case ("abs" | "sqrt" | "log", operand) | ("^", operand, _) | ("/", _, operand):
-            found = [] if is_real(operand) and _is_positive(operand) else [operand]
+            found = [] if is_real(operand) and is_positive(operand) else [operand]
         case ("tan", operand):
             found = [("cos", operand)]
     operands = tree[1:] if isinstance(tree, tuple) else ()
@@ -105,6 +176,9 @@ def switches(tree: Tree) -> list[Tree]:
 
 
 def written(tree: Tree) -> str:
+    """With every bracket. Stores tell formulas apart by this text, so it may never change."""
+    if isinstance(tree, Computed):
+        return tree.name
     if not isinstance(tree, tuple):
         if isinstance(tree, str) or tree.denominator == 1:
             return str(tree)

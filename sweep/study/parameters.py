@@ -1,15 +1,11 @@
 """The [parameters] of a study: their names, and formulas that leave their values open."""
 
-import functools
 from collections.abc import Collection
 from fractions import Fraction
-from typing import Any
 
 from sweep.errors import InputError
-from sweep.initial import formula
 from sweep.initial.formula import Formula, check_parameter_names
 from sweep.initial.profile import read_shape
-from sweep.initial.tree import Tree
 from sweep.inputs.text import plain_text, shown
 from sweep.inputs.values import number, readable
 from sweep.study.limits import MAX_NAME, MAX_PARAMETERS
@@ -21,7 +17,7 @@ _KEYS = "amplitude N eps t profile phase eigenvalues constants"
 _STORED = """
     run k run_name method tolerance domain_start domain_stop dx dt order limbs krasny
     iteration_tolerance initial perturbation ist_is_exact radiation eigenvalue true_eigenvalue
-    u_ist u_pde rho_l2 mass_drift energy_drift breaking_time breaking_status
+    u_ist u_pde rho_l2 mass_drift energy_drift breaking_time breaking_x breaking_status
 """
 _STORED_PREFIXES = ("spectrum_", "ist_", "pde_")
 # An axis is also a dimension of what `rates`, `difference` and `export` give, and an argument of
@@ -53,32 +49,12 @@ def check_names(names: Collection[str], axes: Collection[str]) -> None:
         raise InputError(f"the parameter {shown(name)} clashes with {clash}")
 
 
-class _OpenReader(formula.Reader):
-    """Reads each parameter as a function of x, so that nothing is assumed of its value."""
-
-    def _named(self, name: str) -> Tree:
-        tree = super()._named(name)
-        return ("parameter", name, "x") if name in self._spellings else tree
+def template(value: object, names: Collection[str]) -> Formula:
+    """The formula or the number under a key, with these names left open."""
+    return Formula.template(value if isinstance(value, str) else readable(number(value)), names)
 
 
-def _with_names(tree: Tree) -> Tree:
-    if not isinstance(tree, tuple):
-        return tree
-    return tree[1] if tree[0] == "parameter" else (tree[0], *map(_with_names, tree[1:]))
-
-
-def template(value: Any, names: Collection[str]) -> Formula:
-    """A formula whose parameters stand as names, in lower case. `bound` gives them values."""
-    text = value if isinstance(value, str) else readable(number(value))
-    try:
-        reader = _OpenReader(formula.source_of(text), dict.fromkeys(names, Fraction(1)))
-        tree = reader.tree(formula.syntax_of(reader.source), 0)
-    except InputError as error:
-        raise InputError(f"the formula {shown(text)} {error}") from None
-    return Formula(_with_names(tree), text.strip(), frozenset(map(str.lower, reader.used)))
-
-
-def shape_template(value: Any, names: Collection[str]) -> Formula:
+def shape_template(value: object, names: Collection[str]) -> Formula:
     """The same for a profile, which may also be given by name."""
     if isinstance(value, str) and names and not plain_text(value).isalpha():
         return template(value, names)
@@ -97,15 +73,8 @@ def phase_template(value: object, names: Collection[str]) -> Formula | None:
 
 
 def bound(open_formula: Formula, values: dict[str, Fraction]) -> Formula:
-    if not open_formula.parameters:
-        return open_formula
-    return _parsed(open_formula.text, used_by(open_formula, values))
+    return open_formula.bound(values)
 
 
 def used_by(open_formula: Formula, values: dict[str, Fraction]) -> Values:
     return tuple(item for item in values.items() if item[0].lower() in open_formula.parameters)
-
-
-@functools.lru_cache(maxsize=4096)
-def _parsed(text: str, values: Values) -> Formula:
-    return Formula.parse(text, dict(values))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -17,16 +18,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.errors import InputError, SweepError
+from sweep.initial.constants import is_regular_in
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
+from sweep.initial.spelling import as_stored
+from sweep.initial.tree import Computed
 from sweep.initial.wave import Wave
-from sweep.inputs.exact import fraction_text, rational
+from sweep.inputs.exact import rational
 from sweep.inputs.rounding import same_but_for_rounding, snapped
-from sweep.inputs.text import plain_text
+from sweep.inputs.text import at, plain_text, shown
 from sweep.inputs.values import readable
 from sweep.limit.breaking import first_breaking_time
-from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
-from sweep.study.parameters import bound, phase_template, shape_template
+from sweep.scattering.solitons import Ensemble, Source
+from sweep.study.given_solitons import SolitonFamily
+from sweep.study.parameters import phase_template, shape_template
 
 Case = dict[str, Any]  # its label on each axis
 Identity = dict[str, str]
@@ -35,6 +40,8 @@ _AN_AXIS, _PARAMETER = "an axis", "parameter "
 _NAME = re.compile(r"\b[a-z]\w*+(?!\()", re.ASCII)  # in a formula, and not that of a function
 _TYPED_DIGITS = 15  # any decimal this short is the shortest form of its double
 _SIMPLE_DENOMINATOR = 10**6
+_CHECKED_SEEDS = 8
+_TYPICAL_SEED = 1.0
 
 
 @functools.lru_cache(maxsize=2**15)
@@ -50,6 +57,14 @@ def value_of(label: float) -> Fraction:
 
 def described(case: Case, joint: str = " = ") -> str:
     return ", ".join(f"{name}{joint}{label:.15g}" for name, label in case.items())
+
+
+@contextlib.contextmanager
+def in_case(case: Case, axes: Collection[str]) -> Iterator[None]:
+    """Say at which labels of these axes any bad input inside the block was found."""
+    named = {name: case[name] for name in case if name in axes}
+    with at(f"at {described(named)}:") if named else contextlib.nullcontext():
+        yield
 
 
 def breaking_time_of(profile: Profile | None) -> float:
@@ -117,9 +132,13 @@ class ProblemIdentity(dict[str, str]):
     @property
     def breaking_axes(self) -> tuple[str, ...]:
         """The axes on which the breaking time depends. It belongs to the limit, so not eps."""
-        formulas = " ".join(self.data.get(key, "") for key in ("profile", "phase"))
-        named = {"amplitude", *_NAME.findall(formulas)} - {"eps"}
-        return tuple(name for name in self.axes if name.lower() in named)
+        named = self.named_in(self.data.get("profile", ""), self.data.get("phase", ""))
+        return tuple(name for name in self.axes if name == "amplitude" or name in named)
+
+    def named_in(self, *formulas: str) -> list[str]:
+        """The parameters, fixed or axes, that these canonical formulas name; sorted."""
+        named = set(_NAME.findall(" ".join(formulas))) - {"n", "eps", "amplitude"}
+        return [name for name in in_order({*self.fixed, *self.axes}) if name.lower() in named]
 
     def conflicts(self, later: ProblemIdentity) -> dict[str, tuple[str | None, str | None]]:
         """What keeps a later problem out of this one's store: the text here and there, by key.
@@ -148,10 +167,11 @@ def fixed_in(identity: Identity) -> dict[str, Fraction]:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    data: Formula | GivenSolitons  # a formula is the profile, with its parameters left open
+    data: Formula | SolitonFamily  # a formula is the profile, with its parameters left open
     phase: Formula | None
     axes: dict[str, list[Any]]  # the sorted labels of each, `in_order`
     fixed: dict[str, Fraction]  # the amplitude and the parameters that are not axes
+    seeds: frozenset[str] = frozenset()  # in lower case: see `seed_axes`
 
     @property
     def has_ensemble(self) -> bool:
@@ -172,56 +192,89 @@ class Problem:
         lists = (labels if name in varied else labels[:1] for name, labels in self.axes.items())
         return (dict(zip(self.axes, point, strict=True)) for point in itertools.product(*lists))
 
-    def axes_of(self, *formulas: Formula | GivenSolitons | None) -> list[str]:
-        """The axes that these formulas name."""
-        named = {name for one in formulas if isinstance(one, Formula) for name in one.parameters}
+    @property
+    def seed_axes(self) -> tuple[str, ...]:
+        """Those that only feed `random` and `noise`, so that their cases are much alike."""
+        return tuple(name for name in self.axes if name.lower() in self.seeds)
+
+    def typical(self, case: Case) -> Case:
+        """A case that stands for all those of other seeds, whichever ones the study has."""
+        return case | dict.fromkeys(self.seed_axes, _TYPICAL_SEED)
+
+    def with_few_seeds(self) -> Problem:
+        """The cases to check before a run. A label that is not whole may well be a mistake."""
+        few = {
+            name: sorted(self.axes[name], key=float.is_integer)[:_CHECKED_SEEDS]
+            for name in self.seed_axes
+        }
+        return dataclasses.replace(self, axes=self.axes | few)
+
+    def axes_of(self, *formulas: Formula | SolitonFamily | None) -> list[str]:
+        """The axes on which these formulas depend."""
+        named = {name for one in formulas if one for name in one.parameters}
+        if "eps" in named and self.has_ensemble and isinstance(self.data, Formula):
+            named |= {"n", "amplitude", *self.data.parameters}
         return [name for name in self.axes if name.lower() in named]
 
     @property
     def breaking_axes(self) -> tuple[str, ...]:
         """Those on which the breaking time depends."""
-        named = ("amplitude", *self.axes_of(self.data, self.phase))
-        return tuple(name for name in self.axes if name in named)
+        return self.identity().breaking_axes
 
     def values(self, case: Case) -> dict[str, Fraction]:
         return self.fixed | {name: value_of(label) for name, label in case.items() if name != "N"}
 
+    def bound(self, formula: Formula, case: Case) -> Formula:
+        """A formula such as a perturbation in this case. It may name eps, however that is set."""
+        values: dict[str, Fraction | Computed] = dict(self.values(case))
+        if "eps" in formula.parameters and isinstance(self.data, SolitonFamily):
+            values["eps"] = self.data.eps
+        elif "eps" in formula.parameters and isinstance(source := self.source(case), Ensemble):
+            values["eps"] = Computed("eps", Profile.eps, (source.profile, source.N))
+        return formula.bound(values)
+
     def source(self, case: Case) -> Source | Wave:
-        if isinstance(self.data, GivenSolitons):
-            return self.data
         values = self.values(case)
-        shape, amplitude = bound(self.data, values), values["amplitude"]
+        if isinstance(self.data, SolitonFamily):
+            return self.data.member(case["N"], values)
+        shape, amplitude = self.data.bound(values), values["amplitude"]
         if self.has_ensemble:
             return Ensemble(Profile(shape, amplitude), case["N"])
         return Wave(shape, amplitude, self.phase_at(case), values["eps"])
 
     def phase_at(self, case: Case) -> Formula | None:
-        phase = self.phase and bound(self.phase, self.values(case))
+        phase = self.phase and self.phase.bound(self.values(case))
         return None if phase is None or phase.is_plainly_zero else phase
 
     def profile(self, case: Case) -> Profile | None:
         """The data, unless they have a phase or are given solitons. They need not be a bell."""
-        if isinstance(self.data, GivenSolitons) or self.phase_at(case):
+        try:
+            wave = self.limit_data(case)
+        except InputError:
             return None
-        values = self.values(case)
-        return Profile(bound(self.data, values), values["amplitude"])
+        assert isinstance(wave.shape, Formula)
+        return None if wave.phase else Profile(wave.shape, wave.amplitude)
 
     def limit_data(self, case: Case) -> Wave:
         """The data as eps → 0, with no eps of their own. Only the `breaking_axes` are read."""
         if not isinstance(self.data, Formula):
             raise InputError("given eigenvalues have no limit as eps → 0; compare with a run")
+        case = case | {"eps": 0.0}
         values = self.values(case)
-        return Wave(bound(self.data, values), values["amplitude"], self.phase_at(case))
+        folded = {name.lower(): value for name, value in values.items()}
+        for formula in filter(None, (self.data, self.phase)):
+            if not is_regular_in(formula.tree, "eps", folded):
+                raise InputError(
+                    f"the formula {shown(formula.text)} may have no limit as eps → 0; "
+                    "give a fast oscillation as the phase, or compare with a run"
+                )
+        return Wave(self.data.bound(values), values["amplitude"], self.phase_at(case))
 
     def identity(self) -> Any:  # a ProblemIdentity
-        if isinstance(data := self.data, GivenSolitons):
-            texts = {
-                "eps": fraction_text(data.eps),
-                "eigenvalues": ", ".join(map(str, data.eigenvalues)),
-                "constants": ", ".join(map(str, data.constants)),
-            }
+        if isinstance(self.data, SolitonFamily):
+            texts = self.data.texts(self.axes["N"][0])
         else:
-            texts = {"profile": data.canonical()}
+            texts = {"profile": self.data.canonical()}
         if self.phase:
             texts["phase"] = self.phase.canonical()
         return ProblemIdentity(texts, self.fixed, self.axes)
@@ -274,7 +327,7 @@ def stored_problem(
             "this dataset has no profile: it is of given eigenvalues, "
             "or has lost its store's attributes"
         )
-    profile, phase = str(attributes["profile"]), str(attributes.get("phase") or "0")
+    profile, phase = (as_stored(str(attributes.get(key) or "0")) for key in ("profile", "phase"))
     named = {"amplitude", *_NAME.findall(plain_text(f"{profile} {phase}").lower())} - {"x", "eps"}
     axes = {
         name: np.ravel(coordinates[name]).tolist()
@@ -289,7 +342,7 @@ def stored_problem(
         needed = ("amplitude",)
     if lost := [name for name in needed if name not in names]:
         raise InputError(f"the dataset has lost its {lost[0]}; select it without drop=True")
-    names.remove("amplitude")
+    names = [name for name in names if name != "amplitude"] + ["eps"]
     return Problem(shape_template(profile, names), phase_template(phase, names), axes, fixed)
 
 

@@ -1,7 +1,7 @@
 """What a study asks for, checked: a problem over its axes, a grid, and the PDE runs."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,23 +12,26 @@ from sweep.contexts import isolated
 from sweep.errors import InputError
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile
+from sweep.initial.spelling import as_stored
+from sweep.initial.tree import names_in
 from sweep.inputs import toml_file
 from sweep.inputs.choices import Table, keyed, required
 from sweep.inputs.ranges import axis, is_axis
 from sweep.inputs.rounding import snapped
 from sweep.inputs.text import at, plain_text, shown
 from sweep.inputs.values import number, positive, whole
-from sweep.scattering.solitons import MAX_N, GivenSolitons, solitons_of
+from sweep.scattering.solitons import MAX_N, solitons_of
 from sweep.solvers.initial import InitialData
 from sweep.study.checks import check_problem, check_start, initial_data
+from sweep.study.given_solitons import SolitonFamily
 from sweep.study.limits import MAX_LABELS, MAX_POINTS, MAX_RUNS, MAX_TIMES, check_size
 from sweep.study.parameters import check_names, phase_template, shape_template
-from sweep.study.problem import Case, Problem, ProblemIdentity, in_order
-from sweep.study.runs import Run, check_run, read_runs
+from sweep.study.problem import Case, Problem, ProblemIdentity, in_case, in_order
+from sweep.study.runs import Run, read_runs
 
 _PROFILE_KEYS = ("profile", "phase", "amplitude", "N")
-_SOLITON_KEYS = ("eps", "eigenvalues", "constants")
-_OTHER_KEYS = ("parameters", "t", "x", "ist", "pde")
+_SOLITON_KEYS = ("eigenvalues", "constants", "solitons")
+_OTHER_KEYS = ("eps", "parameters", "t", "x", "ist", "pde")
 _DEFAULT_X = {"start": -1, "stop": 1, "step": "1/4096"}
 
 _Numbers = dict[str, Fraction | list[Any]]  # a list is an axis
@@ -69,17 +72,20 @@ class Spec:
         if run.start.perturbation or not self.problem.has_ensemble:
             return False
         data = self.problem.data
-        reflectionless = isinstance(data, GivenSolitons) or Profile(data).is_sech
+        reflectionless = isinstance(data, SolitonFamily) or Profile(data).is_sech
         return reflectionless or run.start.initial == "ensemble"
 
 
 @isolated
-def read_spec(text: str, name: str) -> Spec:
+def read_spec(text: str, name: str, *, stored: bool = False) -> Spec:
+    """A `stored` study is read with the meaning that its store was made with."""
     text = toml_file.tidied(text)
     table = keyed(toml_file.parse(text), (*_PROFILE_KEYS, *_SOLITON_KEYS, *_OTHER_KEYS))
+    if stored:
+        table |= {key: _as_stored(table[key]) for key in table.keys() & {"profile", "phase", "pde"}}
     with at("[parameters]"):
         parameters = _parameters(table.get("parameters", {}))
-    is_given = "eigenvalues" in table or "constants" in table
+    is_given = any(key in table for key in _SOLITON_KEYS)
     problem = _solitons(table, parameters) if is_given else _profile(table, parameters)
     required(table, "t")
     with at("t:"):
@@ -90,12 +96,17 @@ def read_spec(text: str, name: str) -> Spec:
         ist = keyed(table.get("ist", {}), ("tolerance",))
     with at("[ist] tolerance:"):
         tolerance = float(positive(ist.get("tolerance", 1e-12)))
-    runs = _runs(table.get("pde", {}), parameters)
+    runs = _runs(table.get("pde", {}), [*parameters, "eps"])
     if runs and t[0] < 0:  # counting down to zero can overshoot it by rounding
         t = np.unique(np.where(t < 0, snapped(t, [0.0]), t))
     check_size(problem.axes, len(t), len(x), len(runs))
-    _check_all_used(parameters, problem, runs)
-    check_problem(problem)
+    formulas = _formulas(problem, runs)
+    _check_all_used(parameters, formulas)
+    not_seeds = {name for one in formulas for name in names_in(one.tree, with_seeds=False)}
+    problem = replace(problem, seeds=frozenset(map(str.lower, parameters)) - not_seeds)
+    checked = problem.with_few_seeds()
+    _check_solitons(checked)
+    check_problem(checked)
     if not problem.has_ensemble and not runs:
         raise InputError(
             "a study over eps has no ensemble, so it needs a run: "
@@ -103,19 +114,31 @@ def read_spec(text: str, name: str) -> Spec:
         )
     for run in runs:
         with at(f"[pde.{run.name}]"):
-            check_run(run, t, x)
-            check_start(problem, run)
+            run.method.check_grid(t, x)
+            check_start(checked, run)
     return Spec(name, text, problem, t, x, tolerance, runs)
 
 
-def _labels(value: Any, *, is_positive: bool = False) -> list[float]:
+def _as_stored(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _as_stored(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_stored(item) for item in value]
+    return as_stored(value) if isinstance(value, str) else value
+
+
+def _positive_labels(value: object) -> list[float]:
     labels = axis(value, MAX_LABELS).tolist()
-    if is_positive:
-        positive(labels[0])
+    positive(labels[0])
     return labels
 
 
-def _parameters(table: Any) -> _Numbers:
+def _counts(value: object) -> list[int]:
+    values = axis(value, MAX_N, default_step=1).tolist()
+    return sorted({whole(int(n) if n.is_integer() else n, 1, MAX_N) for n in values})
+
+
+def _parameters(table: object) -> _Numbers:
     if not isinstance(table, dict):
         raise InputError(f"must be a table of names, such as mu = [0, 1], not {shown(table)}")
     values = {plain_text(name): value for name, value in table.items()}
@@ -125,11 +148,14 @@ def _parameters(table: Any) -> _Numbers:
     numbers: _Numbers = {}
     for name, value in values.items():
         with at(f"{name}:"):
-            numbers[name] = _labels(value) if is_axis(value) else number(value)
+            if is_axis(value):
+                numbers[name] = axis(value, MAX_LABELS, default_step=1).tolist()
+            else:
+                numbers[name] = number(value)
     return numbers
 
 
-def _problem(data: Formula | GivenSolitons, phase: Formula | None, numbers: _Numbers) -> Problem:
+def _problem(data: Formula | SolitonFamily, phase: Formula | None, numbers: _Numbers) -> Problem:
     ordered = [(name, numbers[name]) for name in in_order(numbers)]
     axes = {name: value for name, value in ordered if isinstance(value, list)}
     fixed = {name: value for name, value in ordered if isinstance(value, Fraction)}
@@ -146,48 +172,60 @@ def _profile(table: Table, parameters: _Numbers) -> Problem:
     numbers = dict(parameters)
     with at("amplitude:"):
         given = table.get("amplitude", 1)
-        numbers["amplitude"] = (
-            _labels(given, is_positive=True) if is_axis(given) else positive(given)
-        )
+        numbers["amplitude"] = _positive_labels(given) if is_axis(given) else positive(given)
     if "N" in table:
         with at("N:"):
-            values = axis(table["N"], MAX_N, default_step=1).tolist()
-            numbers["N"] = sorted(
-                {whole(int(n) if n.is_integer() else n, 1, MAX_N) for n in values}
-            )
+            numbers["N"] = _counts(table["N"])
     else:
         with at("eps:"):
-            numbers["eps"] = _labels(table["eps"], is_positive=True)
+            numbers["eps"] = _positive_labels(table["eps"])
+    names = [*parameters, "eps"] if "eps" in table else [*parameters]
     with at("phase:"):
-        phase = phase_template(table.get("phase", 0), parameters)
-    return _problem(shape_template(table["profile"], parameters), phase, numbers)
+        phase = phase_template(table.get("phase", 0), names)
+    return _problem(shape_template(table["profile"], names), phase, numbers)
 
 
 def _solitons(table: Table, parameters: _Numbers) -> Problem:
-    if clash := [key for key in _PROFILE_KEYS if key in table]:
+    clash = [key for key in _PROFILE_KEYS if key in table]
+    if clash:
         raise InputError(
-            f"{clash[0]} cannot go with eigenvalues or constants; "
-            "give either a profile with N or eps, or eps, eigenvalues and constants"
+            f"{clash[0]} cannot go with eigenvalues, constants or solitons; give either a profile "
+            "with N or eps, or eps, eigenvalues and constants, with their number as solitons"
         )
-    required(table, *_SOLITON_KEYS)
+    required(table, "eps", "eigenvalues", "constants")
     with at("eps:"):
         eps = positive(table["eps"])
-    given = GivenSolitons.checked(table["eigenvalues"], table["constants"], eps)
-    solitons_of(given)  # refuses eigenvalues that are too close
-    return _problem(given, None, parameters | {"N": [given.N]})
+    with at("solitons:"):
+        asked = _counts(table["solitons"]) if "solitons" in table else None
+    family = SolitonFamily.read(table["eigenvalues"], table["constants"], eps, parameters)
+    return _problem(family, None, parameters | {"N": family.counts(asked)})
 
 
-def _check_all_used(names: Collection[str], problem: Problem, runs: list[Run]) -> None:
-    formulas = [problem.data, problem.phase, *(run.start.perturbation for run in runs)]
-    used = {name for one in formulas if isinstance(one, Formula) for name in one.parameters}
-    if unused := [name for name in names if name.lower() not in used]:
+def _check_solitons(problem: Problem) -> None:
+    if not isinstance(problem.data, SolitonFamily):
+        return
+    axes = [*problem.axes_of(problem.data), *(["N"] if problem.axes["N"][1:] else [])]
+    for case in problem.cases(axes):
+        with in_case(case, axes):
+            solitons_of(problem.data.member(case["N"], problem.values(case)))
+
+
+def _formulas(problem: Problem, runs: list[Run]) -> list[Formula]:
+    data = [problem.data] if isinstance(problem.data, Formula) else problem.data.formulas
+    return [*data, *filter(None, [problem.phase, *(run.start.perturbation for run in runs)])]
+
+
+def _check_all_used(names: Collection[str], formulas: list[Formula]) -> None:
+    used = {name for formula in formulas for name in formula.parameters}
+    unused = [name for name in names if name.lower() not in used]
+    if unused:
         raise InputError(
-            f"[parameters] {shown(unused[0])} is not named in the profile, the phase or a "
-            "perturbation; use it or remove it. A key of the study goes above the first table"
+            f"[parameters] {shown(unused[0])} is not named in any formula; "
+            "use it or remove it. A key of the study goes above the first table"
         )
 
 
-def _runs(tables: Any, parameters: Collection[str]) -> list[Run]:
+def _runs(tables: object, parameters: Collection[str]) -> list[Run]:
     if not isinstance(tables, dict) or not all(isinstance(v, dict) for v in tables.values()):
         raise InputError("each PDE run needs a table with a name, such as [pde.converged]")
     runs: dict[str, Run] = {}

@@ -24,7 +24,7 @@ from sweep.study.limits import MAX_POINTS
 from sweep.study.spec import Spec, read_spec
 
 _DEEPEST = 8  # of lists and tables; a study needs five
-_RANGED = ("n", "eps", "amplitude", "parameters", "t", "x")
+_RANGED = ("n", "eps", "amplitude", "parameters", "solitons", "t", "x")
 _PAIRED = ("eigenvalues", "constants")
 
 

@@ -25,7 +25,7 @@ def runs(domain, dx, x=0):
 def test_a_computed_dx_gives_the_mesh_that_it_was_computed_from(points, end):
     x = np.linspace(-end, end, points + 1)
     for dx in (2 * end / points, x[1] - x[0], np.diff(x).mean()):
-        mesh = runs([-end, end], dx)[0].settings
+        mesh = runs([-end, end], dx)[0].method
         assert mesh.points * mesh.dx == mesh.domain[1] - mesh.domain[0]
         assert (mesh.points, float(mesh.domain[0]), float(mesh.domain[1])) == (points, -end, end)
 

@@ -1,0 +1,204 @@
+"""The scattering data that a study gives: numbers, or formulas in k and its parameters."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, overload
+
+import gmpy2
+from gmpy2 import mpc
+
+from sweep.errors import InputError
+from sweep.initial import evaluation
+from sweep.initial.constants import substituted
+from sweep.initial.formula import Formula
+from sweep.initial.tree import Tree, names_in
+from sweep.inputs.exact import ExactComplex, exact_complex, fraction_text
+from sweep.inputs.items import items_of
+from sweep.inputs.text import at, shown
+from sweep.scattering.solitons import MAX_N, GivenSolitons
+
+Entry = ExactComplex | Formula  # a formula has its parameters left open
+Entries = Entry | tuple[Entry, ...]  # one for all k, or one for each
+Key = Literal["eigenvalues", "constants"]
+
+_KEPT_BITS = 512  # of a formula's value: it is evaluated again only for more
+_LARGEST = gmpy2.mpq(10) ** 1900
+
+
+@dataclass(frozen=True)
+class SolitonFamily:
+    """The N-solitons of a study, one for each N and each value of the parameters."""
+
+    eigenvalues: Entries
+    constants: Entries
+    eps: Fraction
+
+    @classmethod
+    def read(
+        cls, eigenvalues: object, constants: object, eps: Fraction, names: Collection[str]
+    ) -> SolitonFamily:
+        """From the values of a study's keys, and the names of its parameters."""
+        known = ("k", "N", "eps", *names)
+        return cls(
+            _entries("eigenvalues", eigenvalues, known),
+            _entries("constants", constants, known),
+            eps,
+        )
+
+    @functools.cached_property
+    def formulas(self) -> list[Formula]:
+        entries = (*_each(self.eigenvalues), *_each(self.constants))
+        return [entry for entry in entries if isinstance(entry, Formula)]
+
+    @functools.cached_property
+    def parameters(self) -> frozenset[str]:
+        return frozenset().union(*(formula.parameters for formula in self.formulas))
+
+    def counts(self, asked: list[int] | None) -> list[int]:
+        """The numbers of solitons: those that the study asks for, or the length of a list."""
+        lengths = {len(one) for one in (self.eigenvalues, self.constants) if isinstance(one, tuple)}
+        if asked is None and not self.formulas:
+            return [self._as_typed().N]
+        if len(lengths) > 1:
+            raise InputError("eigenvalues and constants differ in length; give one for each")
+        if asked is None and not lengths and self.parameters & {"k", "n"}:
+            raise InputError("solitons must be given: how many there are, for k = 0, 1, ...")
+        if asked and lengths and lengths != set(asked):
+            raise InputError(f"solitons must be {min(lengths)}, as in the list; or leave it out")
+        return asked or [max(lengths, default=1)]
+
+    def member(self, N: int, values: Mapping[str, Fraction]) -> GivenSolitons:
+        """It costs nothing until its numbers are read, and only then are they checked."""
+        member = _Member(self, N, tuple((name.lower(), value) for name, value in values.items()))
+        return GivenSolitons(_Column(member, "eigenvalues"), _Column(member, "constants"), self.eps)
+
+    def texts(self, N: int) -> dict[str, str]:
+        """Canonical ones, for a problem's identity. Numbers alone are put in the store's order."""
+        data = self if self.formulas else self.member(N, {})
+        return {
+            "eps": fraction_text(self.eps),
+            "eigenvalues": ", ".join(map(_text, _each(data.eigenvalues))),
+            "constants": ", ".join(map(_text, _each(data.constants))),
+        }
+
+    def _as_typed(self) -> GivenSolitons:
+        return GivenSolitons.checked(_each(self.eigenvalues), _each(self.constants), self.eps)
+
+
+def _entries(key: Key, value: object, names: Collection[str]) -> Entries:
+    if not isinstance(value, list):
+        with at(f"{key}:"):
+            return _entry(value, names)
+    with at(key):
+        items = items_of(value, MAX_N)
+    if not items:
+        raise InputError(f"{key} = [] is empty; give at least one")
+    entries = []
+    for index, item in enumerate(items):
+        with at(f"{key}[{index}]:"):
+            entries.append(_entry(item, names))
+    return tuple(entries)
+
+
+def _entry(value: object, names: Collection[str]) -> Entry:
+    try:
+        return exact_complex(value)
+    except InputError:
+        if not isinstance(value, str):
+            raise
+    formula = Formula.template(value, names)
+    if "x" in names_in(formula.tree):
+        raise InputError(f"{shown(value)} names x; it may name {', '.join(names)}")
+    return formula
+
+
+def _each(entries: Entry | Sequence[Entry]) -> Sequence[Entry]:
+    return entries if isinstance(entries, Sequence) else [entries]
+
+
+def _text(entry: Entry) -> str:
+    return entry.canonical() if isinstance(entry, Formula) else str(entry)
+
+
+@dataclass(frozen=True)
+class _Member:
+    family: SolitonFamily
+    N: int
+    values: tuple[tuple[str, Fraction], ...]
+
+
+@functools.lru_cache(maxsize=16)
+def _evaluated(member: _Member) -> GivenSolitons:
+    family = member.family
+    values = dict(member.values) | {"n": Fraction(member.N), "eps": family.eps}
+    eigenvalues = _numbers("eigenvalues", family.eigenvalues, member.N, values)
+    constants = _numbers("constants", family.constants, member.N, values)
+    _refuse_twins(eigenvalues)
+    return GivenSolitons.checked(eigenvalues, constants, family.eps)
+
+
+def _refuse_twins(eigenvalues: list[ExactComplex]) -> None:
+    """Two ways to one number may differ by rounding at every precision."""
+    first: dict[tuple[int, int], int] = {}
+    scale = 2 ** (_KEPT_BITS // 2)
+    for k, value in enumerate(eigenvalues):
+        twin = first.setdefault((round(value.real * scale), round(value.imag * scale)), k)
+        if twin != k and _FormulaValue in (type(value), type(eigenvalues[twin])):
+            raise InputError(f"eigenvalues[{k}] repeats eigenvalues[{twin}]; they must differ")
+
+
+def _numbers(key: Key, entries: Entries, N: int, values: dict[str, Fraction]) -> list[ExactComplex]:
+    numbers = []
+    for k, entry in enumerate(entries if isinstance(entries, tuple) else [entries] * N):
+        if isinstance(entry, Formula):
+            with at(f"{key}[{k}]: the formula {shown(entry.text)}"):
+                entry = _FormulaValue.of(substituted(entry.tree, values | {"k": Fraction(k)}))
+        numbers.append(entry)
+    return numbers
+
+
+@dataclass(frozen=True)
+class _FormulaValue(ExactComplex):
+    """`to_mpc` is exact to any precision, though `real` and `imag` have only `_KEPT_BITS`."""
+
+    tree: Tree
+
+    @staticmethod
+    @functools.lru_cache(maxsize=2 * MAX_N)  # eigenvalues seldom change with the seed
+    def of(tree: Tree) -> _FormulaValue:
+        value = evaluation.constant(tree, _KEPT_BITS)
+        with gmpy2.context(precision=_KEPT_BITS):
+            if value != 0 and not 1 / _LARGEST < abs(value) < _LARGEST:
+                raise InputError("is undefined, or out of the range 1e-1900 to 1e1900")
+            value = mpc(value)
+        real, imag = (Fraction(*map(int, p.as_integer_ratio())) for p in (value.real, value.imag))
+        return _FormulaValue(real, imag, tree)
+
+    def to_mpc(self) -> mpc:
+        bits = gmpy2.get_context().precision
+        return super().to_mpc() if bits <= _KEPT_BITS else mpc(evaluation.constant(self.tree, bits))
+
+
+@dataclass(frozen=True)
+class _Column(Sequence[ExactComplex]):
+    """The eigenvalues or the constants of a member, made when they are first read."""
+
+    member: _Member
+    key: Key
+
+    def __len__(self) -> int:
+        return self.member.N
+
+    def __iter__(self) -> Iterator[ExactComplex]:
+        return iter(getattr(_evaluated(self.member), self.key))
+
+    @overload
+    def __getitem__(self, index: int) -> ExactComplex: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[ExactComplex]: ...
+    def __getitem__(self, index: int | slice) -> ExactComplex | Sequence[ExactComplex]:
+        return getattr(_evaluated(self.member), self.key)[index]
