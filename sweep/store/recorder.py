@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.limit.breaking import Breaking
 from sweep.scattering.inverse.evaluation import Evaluation
 from sweep.scattering.solitons import Solitons
 from sweep.solvers.frames import Frame
@@ -65,7 +66,8 @@ class Recorder:
                 self.writer.put(f"{kind}_status", index, verdict[cell])
         self.writer.flush()
 
-    def breaking_time(self, case: Case, time: float) -> None:
+    def breaking_time(self, case: Case, breaking: Breaking | float) -> None:
+        time = breaking.time if isinstance(breaking, Breaking) else breaking
         status = Status.FAILED if math.isnan(time) else Status.DONE
         self._put(self._index("breaking", case), breaking_time=time, breaking_status=status)
 

@@ -21,6 +21,7 @@ from sweep.store.inspection import Depth, Inspection
 from sweep.store.layout import Layout, read_layout
 from sweep.store.lock import Guard, LockedError, writer_lock
 from sweep.store.schema import STANDARD_NAMES, WORK_GROUP
+from sweep.study.problem import Case
 from sweep.study.spec import Spec
 
 _NEW_STORE = "store"
@@ -37,6 +38,7 @@ class Writer:
     def __init__(self, layout: Layout, guard: Guard) -> None:
         self.layout, self.checkpoints = layout, Checkpoints(layout.root)
         self.repaired = False  # whether the store was found damaged or out of date
+        self.breaking_case: Case | None = None  # one whose breaking is to be found and recorded now
         self._guard, self._arrays = guard, layout.arrays
         self._blocks: dict[tuple[str, Index], NDArray[Any]] = {}
         self._changed: set[tuple[str, Index]] = set()
