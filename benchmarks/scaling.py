@@ -28,7 +28,7 @@ pde.a = {{ domain = [-16, 16], dx = "1/4", dt = 0.01 }}
 CELLS_FOR_EACH_MU = 400
 
 # One cell to a task, so that the driver is what limits the rate.
-UNBATCHED = "import sweep.study.scattering_work as work; work._BATCH_VALUES = 1; "
+UNBATCHED = "import sweep.execution.scattering_job as job; job._BATCH_VALUES = 1; "
 
 
 def run(study, workers, setup=""):

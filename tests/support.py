@@ -30,9 +30,9 @@ SOLITON = {"eps": 0.5, "eigenvalues": ["1+0.5i"], "constants": [-1]}
 FINELY_CUT = [
     sys.executable,
     "-c",
-    "from sweep.execution import jobs; from sweep.study import scattering_cost as cost;"
+    "from sweep.execution import jobs; from sweep.scattering.inverse import cost;"
     "from sweep.cli.main import main;"
-    "jobs.SEGMENT_SECONDS = 0.2; cost._SLAB_SECONDS = 0.02; main()",
+    "jobs.SEGMENT_SECONDS = 0.2; cost._SLAB_WORK = 2**28; main()",
 ]
 
 

@@ -85,7 +85,7 @@ def plan_command(spec: Spec, out: Path | None, file: Path | None) -> None:
     axes, plan = merged_axes(spec, layout), plan_for(spec, layout)
     ist = sum(work.seconds for work in plan.scattering_work())
     breaking = BREAKING_SECONDS * len(plan.breaking_work())
-    work = [(run, case, cost) for run, case, _, cost in plan.pde_work()]
+    work = [(one.run, one.case, one.cost) for one in plan.stepping_work()]
     runs = [cost for *_, cost in work if not cost.obstacle]
     notes = _impractical(spec, work)
     rest = ", without the impractical runs" if notes else ""

@@ -18,7 +18,6 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import distributed
 
@@ -27,14 +26,13 @@ from sweep.execution.clusters import Census, Cluster, Listener, Submit, Worker, 
 from sweep.execution.jobs import Job
 from sweep.execution.progress import Progress
 from sweep.execution.signals import deferred_signals
-from sweep.execution.tasks import Assignment, Failure, PdeTask
+from sweep.execution.tasks import Assignment, Failure
 from sweep.store.writer import Writer
 
 _TICK_SECONDS = 0.2
 _FLUSH_SECONDS = 1.0
 _CENSUS_SECONDS = 2.0
 _PATIENCE_SECONDS = 10.0
-_SUSPECT_SEGMENT_SECONDS = 1.0
 _DEATHS = (
     "the workers that ran this task kept dying; it may need more memory than they have, "
     "or a longer walltime"
@@ -61,12 +59,12 @@ class Driver:
 
     def __init__(self, cluster: Cluster, writer: Writer, jobs: list[Job], progress: Progress):
         self._cluster, self._writer, self._jobs, self._progress = cluster, writer, jobs, progress
-        self._ready = [(-job.seconds, number) for number, job in enumerate(jobs)]
+        self._ready = [(-job.priority, number) for number, job in enumerate(jobs)]
         heapq.heapify(self._ready)
         self._waiting: set[int] = set()  # jobs that are not in the heap
         self._suspects: collections.deque[_Flight] = collections.deque()
         self._flights: dict[str, _Flight] = {}
-        self._landed: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._landed: queue.SimpleQueue[tuple[str, object]] = queue.SimpleQueue()
         self._present: set[str] = set()
         self._threads, self._results, self._seconds_done = 0, 0, 0.0
         self._next_census = self._next_flush = 0.0
@@ -202,18 +200,18 @@ class Driver:
 
     def _launch(self, flight: _Flight) -> None:
         task, job = flight.assignment.task, self._jobs[flight.job]
-        if flight.suspect and isinstance(task, PdeTask):  # short enough for any walltime
-            task = dataclasses.replace(task, wall_seconds=_SUSPECT_SEGMENT_SECONDS)
+        if flight.suspect:
+            task = flight.assignment.brief or task
         key = f"{type(task).__name__}-{uuid.uuid4().hex}"
         self._flights[key], flight.started = flight, False
         try:
-            flight.release = self._send(key, pickle.dumps(task), job.seconds - job.seconds_done)
+            flight.release = self._send(key, pickle.dumps(task), job.priority - job.seconds_done)
         except Exception as error:
             if self._cluster.connected:
                 raise
             raise _lost(error) from error
 
-    def _collect(self, key: str, result: Any) -> None:
+    def _collect(self, key: str, result: object) -> None:
         if (flight := self._flights.pop(key, None)) is None:  # it was taken from a paused worker
             return
         flight.release()
@@ -231,7 +229,7 @@ class Driver:
             flight.assignment.accept(result)
         if flight.job in self._waiting:
             self._waiting.remove(flight.job)
-            heapq.heappush(self._ready, (-job.seconds, flight.job))
+            heapq.heappush(self._ready, (-job.priority, flight.job))
 
 
 def _lost(error: BaseException) -> SweepError:

@@ -1,27 +1,33 @@
 """A plan as jobs: each hands out tasks as they become ready, and records what comes back."""
 
+import dataclasses
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.execution.scattering_job import ScatteringJob, cell_owner
 from sweep.execution.tasks import Assignment, BreakingTask, Failure, PdeTask, Segment
-from sweep.methods.protocol import Cost, Stepping
+from sweep.limit.breaking import Breaking
 from sweep.methods.timings import BREAKING_SECONDS
 from sweep.store.checkpoints import checkpoint_name
 from sweep.store.recorder import Recorder
 from sweep.store.writer import Writer
-from sweep.study.plan import Plan
+from sweep.study.checks import OneCase
+from sweep.study.plan import Plan, SteppingWork
 from sweep.study.problem import Case, described
 from sweep.study.runs import Run
+from sweep.study.spec import Spec
 
 SEGMENT_SECONDS = 20.0
+_BRIEF_SEGMENT_SECONDS = 1.0  # short enough for any walltime
 
 
 class Job(Protocol):
+    """It lives in the driver. There may be one for each of 100,000 cases, so it starts light."""
+
     seconds: float  # estimated, in all
     seconds_done: float
+    priority: float  # the highest is served first
     serial: bool  # whether its tasks run one after another
 
     def next_assignment(self) -> Assignment | None:
@@ -46,36 +52,35 @@ def release_stale_checkpoints(plan: Plan, writer: Writer) -> None:
 
 
 def jobs_for(plan: Plan, recorder: Recorder) -> list[Job]:
-    points = plan.ist_points()
     return [
-        *(PdeJob(plan, recorder, *work) for work in plan.pde_work()),
-        *(ScatteringJob(work, recorder, points) for work in plan.scattering_work()),
-        *(BreakingJob(plan, recorder, cases) for cases in plan.breaking_work()),
+        *(PdeJob(plan.spec, recorder, work) for work in plan.stepping_work()),
+        *(ScatteringJob(plan.spec, recorder, work) for work in plan.scattering_work()),
+        *(BreakingJob(plan.spec, recorder, cases) for cases in plan.breaking_work()),
     ]
 
 
 class BreakingJob:
-    """The breaking times of the cases that have one shape."""
+    """The breaking of the cases that share one search. It only marks figures, so it goes last."""
 
-    serial = False
+    serial, priority = False, 0.0
 
-    def __init__(self, plan: Plan, recorder: Recorder, cases: list[Case]) -> None:
+    def __init__(self, spec: Spec, recorder: Recorder, cases: list[Case]) -> None:
         self.seconds, self.seconds_done = BREAKING_SECONDS, 0.0
-        self._problem, self._recorder, self._cases = plan.spec.problem, recorder, cases
+        self._problem, self._recorder, self._cases = spec.problem, recorder, cases
         self._ready = True
 
     def next_assignment(self) -> Assignment | None:
         if not self._ready:
             return None
         self._ready = False
-        task = BreakingTask(tuple(map(self._problem.profile, self._cases)))
+        task = BreakingTask(OneCase.of(self._problem, self._cases[0]).problem, self._cases)
         return Assignment(task, self._take_times, "breaking time")
 
-    def _take_times(self, result: list[float] | Failure) -> None:
+    def _take_times(self, result: list[Breaking] | Failure) -> None:
         self.seconds_done = self.seconds
         if not isinstance(result, Failure):  # or else the next run tries again
-            for case, time in zip(self._cases, result, strict=True):
-                self._recorder.breaking_time(case, time)
+            for case, breaking in zip(self._cases, result, strict=True):
+                self._recorder.breaking_time(case, breaking.time)
 
 
 class PdeJob:
@@ -83,46 +88,39 @@ class PdeJob:
 
     serial = True
 
-    def __init__(
-        self,
-        plan: Plan,
-        recorder: Recorder,
-        run: Run,
-        case: Case,
-        times: NDArray[np.float64],
-        estimate: Cost,
-    ) -> None:
-        self.seconds, self.seconds_done = estimate.seconds, 0.0
-        self._spec, self._recorder, self._run, self._case = plan.spec, recorder, run, case
-        self._times, self._ready = times, True
+    def __init__(self, spec: Spec, recorder: Recorder, work: SteppingWork) -> None:
+        self.seconds = self.priority = work.cost.seconds
+        self.seconds_done = 0.0
+        self._spec, self._recorder, self._work, self._ready = spec, recorder, work, True
 
     def _name(self) -> str:
-        owner = _pde_owner(self._run, self._case)
-        return checkpoint_name(owner, self._run.tolerance, self._times.tolist())
+        work = self._work
+        owner = _pde_owner(work.run, work.case)
+        return checkpoint_name(owner, work.run.tolerance, work.times.tolist())
 
     def next_assignment(self) -> Assignment | None:
         if not self._ready:
             return None
-        self._ready, run = False, self._run
-        data = self._spec.data(run, self._case)
+        self._ready, work = False, self._work
+        one, x = OneCase.of(self._spec.problem, work.case), self._spec.x
         checkpoint = self._recorder.writer.checkpoints.load(self._name())
-        times = tuple(self._times.tolist())
-        assert isinstance(run.method, Stepping)
-        task = PdeTask(data, run.method, times, self._spec.x, checkpoint, SEGMENT_SECONDS)
-        return Assignment(task, self._take_segment, f"{run.label} {described(self._case, '=')}")
+        task = PdeTask(one, work.run, work.method, work.times, x, checkpoint, SEGMENT_SECONDS)
+        brief = dataclasses.replace(task, wall_seconds=_BRIEF_SEGMENT_SECONDS)
+        label = f"{work.run.label} {described(work.case, '=')}"
+        return Assignment(task, self._take_segment, label, brief)
 
     def _take_segment(self, result: Segment | Failure) -> None:
         segment = Segment(None, 1.0, [], 0.0, result) if isinstance(result, Failure) else result
         self.seconds_done = self.seconds * segment.fraction_done
-        checkpoints, label = self._recorder.writer.checkpoints, self._run.label
+        checkpoints, run, case = self._recorder.writer.checkpoints, self._work.run, self._work.case
         if segment.checkpoint:
             checkpoints.save(self._name(), segment.checkpoint)
             self._ready = True
             return
-        times, failure = self._times.tolist(), segment.failure
-        self._recorder.pde(self._run, self._case, times, segment.frames, segment.seconds)
+        times, failure = self._work.times.tolist(), segment.failure
+        self._recorder.pde(run, case, times, segment.frames, segment.seconds)
         for t in times[len(segment.frames) :]:
             assert failure
-            self._recorder.failure("pde", failure.message, self._case | {"run": label, "t": t})
+            self._recorder.failure("pde", failure.message, case | {"run": run.label, "t": t})
         if not (failure and failure.transient):
-            checkpoints.release(_pde_owner(self._run, self._case))
+            checkpoints.release(_pde_owner(run, case))

@@ -1,10 +1,16 @@
-"""The job of one spectrum: to make it, and then every cell that follows from it."""
+"""The job of one spectrum: to make it, and then every cell that follows from it.
 
+A large spectrum is made in rounds of parts. The store keeps each part, so a resumed or extended
+study repeats only the steps between the rounds. A cell that is cut into slabs has them kept until
+it is whole.
+"""
+
+import dataclasses
 import functools
+import itertools
 import pickle
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,24 +19,31 @@ from sweep.execution.tasks import (
     Assignment,
     Failure,
     IstTask,
-    OutlineTask,
+    JoinTask,
     PartTask,
     Slab,
-    Spectrum,
     SpectrumTask,
+    Stage,
     Timed,
+    TrueEigenvaluesTask,
     restore,
 )
-from sweep.scattering.direct.spectrum import Scattering
-from sweep.scattering.inverse.evaluation import Evaluation
-from sweep.scattering.recipes import Part
+from sweep.multifloat.array import Doubles
+from sweep.scattering.data import Part, Recipe, Round, ScatteringData
+from sweep.scattering.inverse.cost import Cuts
+from sweep.scattering.inverse.evaluation import Evaluation, distinct_points
+from sweep.scattering.solitons import Ensemble
 from sweep.store.checkpoints import checkpoint_name
 from sweep.store.recorder import Recorder
+from sweep.study.checks import OneCase
+from sweep.study.plan import Field, ScatteringWork
 from sweep.study.problem import Case, described
 from sweep.study.runs import Run
-from sweep.study.scattering_work import Field, ScatteringWork
+from sweep.study.spec import Spec
 
-SHARED_SECONDS = 1.0  # a spectrum that takes longer is made in parts, which the store keeps
+SHARED_SECONDS = 1.0  # a spectrum that takes longer is made in parts
+# Small cells travel in batches. Each is still evaluated by itself, so no value depends on these.
+_BATCH_SECONDS, _BATCH_VALUES = 0.5, 2**16
 
 
 def cell_owner(run: Run | None, case: Case, t: float) -> tuple[object, ...]:
@@ -38,154 +51,194 @@ def cell_owner(run: Run | None, case: Case, t: float) -> tuple[object, ...]:
     return ("ist", *case.values(), t) if run is None else ("slab", run.label, *case.values(), t)
 
 
+def _plain(value: object) -> object:
+    """All that makes two recipes or parts equal, in a form whose repr is the same in any run."""
+    if dataclasses.is_dataclass(value):
+        compared = [getattr(value, f.name) for f in dataclasses.fields(value) if f.compare]
+        return type(value).__name__, _plain(compared)
+    if isinstance(value, tuple | list):
+        return list(map(_plain, value))
+    if isinstance(value, Fraction | int):  # whose decimal form may be too long for Python
+        return hex(value.numerator), hex(value.denominator)
+    return value
+
+
+def _groups(left: Doubles, cuts: Cuts, points: int) -> Iterable[Doubles]:
+    """The times of each task, or of each set of slabs."""
+    if cuts.together:
+        return (times for times in cuts.together if np.isin(times, left).any())
+    batch = min(int(_BATCH_SECONDS / cuts.cell_seconds), _BATCH_VALUES // points)
+    batch = max(batch, 1) if cuts.slabs == 1 else 1
+    return (left[start : start + batch] for start in range(0, len(left), batch))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Place:
+    """Where a slab belongs, at any time."""
+
+    field: Field
+    columns: NDArray[np.intp]  # for each x of the study, which point of the joined slabs serves it
+    origin: str  # a digest of what the slabs are made from
+    number: int
+    slabs: int
+
+
 class ScatteringJob:
     serial = False
 
-    def __init__(
-        self,
-        work: ScatteringWork,
-        recorder: Recorder,
-        points: tuple[NDArray[Any], NDArray[np.intp]],
-    ) -> None:
-        self.seconds, self.seconds_done = work.seconds, 0.0
-        self._work, self._case, self._recorder = work, work.case, recorder
-        self._checkpoints, (self._points, self._back) = recorder.writer.checkpoints, points
+    def __init__(self, spec: Spec, recorder: Recorder, work: ScatteringWork) -> None:
+        self.seconds = self.priority = work.seconds
+        self.seconds_done = 0.0
+        self._spec, self._recorder, self._work, self._case = spec, recorder, work, work.case
+        self._checkpoints = recorder.writer.checkpoints
         self._label = f"spectrum {described(work.case, '=')}"
-        self._outline: Any = None
-        self._parts: dict[int, Part] = {}
         self._spectrum_seconds, self._failed = 0.0, False
+        self._history = ""  # a digest of the rounds so far
+        self._parts: dict[int, Part] = {}
         self._slabs: dict[tuple[Run | None, float], dict[int, Slab]] = {}
-        if work.spectrum_seconds < SHARED_SECONDS:
-            first = self._assembly(None)
-        else:
-            first = Assignment(OutlineTask(work.recipe), self._take_outline, self._label)
-        self._ready: Iterator[Assignment] = iter([first])
+        self._ready = self._first()
 
     def next_assignment(self) -> Assignment | None:
         return next(self._ready, None)
 
-    def _assembly(self, parts: list[Part] | None) -> Assignment:
-        task = SpectrumTask(self._work.recipe, self._work.spectrum_wanted, self._outline, parts)
-        return Assignment(task, self._take_spectrum, self._label)
+    def _first(self) -> Iterator[Assignment]:
+        spec, work = self._spec, self._work
+        whole = work.spectrum_seconds < SHARED_SECONDS
+        task = SpectrumTask(OneCase.of(spec.problem, self._case), work.fields, spec.t, whole)
+        yield Assignment(task, self._take_stage, self._label)
 
-    def _part_name(self, index: int) -> str:
-        recipe = self._work.recipe
-        scheme = recipe.digits if isinstance(recipe, Scattering) else "wkb"
-        owner = ("spectrum", *self._case.values())
-        # Another CPU could choose other grids, and a part belongs to the outline that it is from.
-        return checkpoint_name(owner, scheme, self._outline.identity, index)
-
-    def _take_outline(self, result: Timed | Failure) -> None:
-        if isinstance(result, Failure):
-            return self._fail(result)
-        self._outline, self._spectrum_seconds, lacking = result.value, result.seconds, []
-        for index in range(self._outline.parts):
-            if saved := self._checkpoints.load(self._part_name(index)):
-                self._add_part(index, restore(saved))
-            else:
-                task = PartTask(self._work.recipe, self._outline, index)
-                accept = functools.partial(self._take_part, index)
-                lacking.append(Assignment(task, accept, self._label))
-        self._ready = iter(lacking)
-        self._assemble_if_whole()
-
-    def _take_part(self, index: int, result: Timed | Failure) -> None:
-        if isinstance(result, Failure):
-            return self._fail(result)
-        self._checkpoints.save(self._part_name(index), pickle.dumps(result.value, protocol=4))
-        self._spectrum_seconds += result.seconds
-        self._add_part(index, result.value)
-        self._assemble_if_whole()
-
-    def _add_part(self, index: int, part: Part) -> None:
-        self._parts[index] = part
+    def _spend(self, seconds: float) -> None:
+        self._spectrum_seconds += seconds
         if not self._failed:
-            self.seconds_done += self._work.spectrum_seconds / self._outline.parts
+            self.seconds_done = min(self._spectrum_seconds, self._work.spectrum_seconds)
 
-    def _assemble_if_whole(self) -> None:
-        if len(self._parts) == self._outline.parts:
-            self._ready = iter([self._assembly([part for _, part in sorted(self._parts.items())])])
+    def _name(self, *details: object) -> str:
+        return checkpoint_name(("spectrum", *self._case.values()), self._history, _plain(details))
+
+    def _take_stage(self, result: Timed[Stage] | Failure) -> None:
+        if isinstance(result, Failure):
+            return self._fail(result)
+        self._spend(result.seconds)
+        recipe, step, self._parts = result.value.recipe, result.value.step, {}
+        self._history = self._name(recipe)
+        if isinstance(step, ScatteringData):
+            self.seconds_done = self._work.spectrum_seconds
+            cells = (self._cells(field, step) for field in self._work.fields if len(field.times))
+            self._ready = itertools.chain(
+                self._eigenvalues(step), itertools.chain.from_iterable(cells)
+            )
+            return
+        # Another CPU could choose other grids, and a part belongs to all that went before it.
+        self._history, lacking = self._name(step.identity), []
+        for index in range(step.parts):
+            saved = self._checkpoints.load(self._name(index))
+            if saved:
+                self._parts[index] = restore(saved)
+            else:
+                accept = functools.partial(self._take_part, recipe, step, index)
+                lacking.append(Assignment(PartTask(step, index), accept, self._label))
+        self._ready = iter(lacking)
+        self._join_if_whole(recipe, step)
+
+    def _take_part(
+        self, recipe: Recipe, step: Round, index: int, result: Timed[Part] | Failure
+    ) -> None:
+        if isinstance(result, Failure):
+            return self._fail(result)
+        self._checkpoints.save(self._name(index), pickle.dumps(result.value, protocol=4))
+        self._spend(result.seconds)
+        self._parts[index] = result.value
+        self._join_if_whole(recipe, step)
+
+    def _join_if_whole(self, recipe: Recipe, step: Round) -> None:
+        if len(self._parts) == step.parts:
+            parts = [self._parts[index] for index in range(step.parts)]
+            self._history = self._name(parts)
+            task = JoinTask(recipe, step, parts)
+            self._ready = iter([Assignment(task, self._take_stage, self._label)])
 
     def _fail(self, failure: Failure) -> None:
         self.seconds_done, self._ready, self._failed = self.seconds, iter(()), True
         if self._work.spectrum_wanted:
             self._recorder.failure("spectrum", failure.message, self._case)
         for field in self._work.fields:
-            for t in field.wanted.tolist():
+            for t in field.times.tolist():
                 self._fail_cell(field, t, failure)
 
     def _fail_cell(self, field: Field, t: float, failure: Failure) -> None:
         cell = self._case | {"t": t} | ({"run": field.run.label} if field.run else {})
         self._recorder.failure("pde" if field.run else "ist", failure.message, cell)
 
-    def _take_spectrum(self, result: Spectrum | Failure) -> None:
-        if isinstance(result, Failure):
-            return self._fail(result)
-        self.seconds_done, self._parts = self._work.spectrum_seconds, {}
-        self._spectrum_seconds += result.seconds
-        if self._work.spectrum_wanted:
-            seconds = self._spectrum_seconds
-            self._recorder.spectrum(self._case, result.data, result.true, seconds, result.failure)
-        self._ready = (
-            assignment
-            for field in self._work.fields
-            for assignment in self._assignments(field, result.data)
-        )
+    def _eigenvalues(self, data: ScatteringData) -> Iterator[Assignment]:
+        """Record them if they are wanted. An ensemble's true ones take a further task."""
+        if not self._work.spectrum_wanted:
+            return
+        if isinstance(data.recipe, Ensemble):
+            accept = functools.partial(self._take_eigenvalues, data)
+            yield Assignment(TrueEigenvaluesTask(data.recipe), accept, self._label)
+        else:
+            self._take_eigenvalues(data, Timed(data.eigenvalues, 0.0))
 
-    def _assignments(self, field: Field, data: Any) -> Iterator[Assignment]:
-        solution = field.method.solution(data)
+    def _take_eigenvalues(
+        self, data: ScatteringData, true: Timed[NDArray[np.complex128]] | Failure
+    ) -> None:
+        failure = ""
+        if isinstance(true, Failure):
+            failure, true = true.message, Timed(data.eigenvalues * np.nan, 0.0)
+        seconds = self._spectrum_seconds + true.seconds
+        self._recorder.spectrum(self._case, data.solitons, true.value, seconds, failure)
+
+    def _cells(self, field: Field, data: ScatteringData) -> Iterator[Assignment]:
+        """The cuts depend on the study, never on what is left of it, since the last bits do."""
+        spec, solution = self._spec, field.method.solution(data)
+        cuts = field.method.cuts(data.recipe, spec.t, spec.x)
+        points, columns = distinct_points(spec.x, even=solution.even)
+        origin = self._name(field.method.tolerance, cuts.slab_points)
         name = f"{field.run.label if field.run else 'ist'} {described(self._case, '=')}"
-        for times in field.tasks():
-            wanted, first = np.isin(times, field.wanted).tolist(), float(times[0])
-            for number in range(field.slabs):
-                if field.slabs > 1 and (
-                    saved := self._checkpoints.load(self._slab_name(field, first, number))
-                ):
-                    self._add(field, first, number, restore(saved))
+        for times in _groups(field.times, cuts, len(points)):
+            first = float(times[0])
+            for number in range(cuts.slabs):
+                place = _Place(field, columns, origin, number, cuts.slabs)
+                saved = cuts.slabs > 1 and self._checkpoints.load(self._slab_name(place, first))
+                if saved:
+                    self._add(place, first, restore(saved))
                     continue
-                x = self._points[number * field.slab_points :][: field.slab_points]
-                task = IstTask(solution, times, x, together=bool(field.traces))
-                cells = [
-                    t if keep else None for t, keep in zip(times.tolist(), wanted, strict=True)
-                ]
-                accept = functools.partial(self._take_slabs, field, cells, number)
+                x = points[number * cuts.slab_points :][: cuts.slab_points]
+                task = IstTask(solution, times, x, together=bool(cuts.together))
+                accept = functools.partial(self._take_slabs, place, times)
                 yield Assignment(task, accept, f"{name} t={first:g}")
 
-    def _slab_name(self, field: Field, t: float, number: int) -> str:
-        owner = cell_owner(field.run, self._case, t)
-        return checkpoint_name(owner, field.method.tolerance, field.slab_points, number)
+    def _slab_name(self, place: _Place, t: float) -> str:
+        owner = cell_owner(place.field.run, self._case, t)
+        return checkpoint_name(owner, place.origin, place.number)
 
     def _take_slabs(
-        self,
-        field: Field,
-        times: list[float | None],
-        number: int,
-        result: list[Slab | Failure] | Failure,
+        self, place: _Place, times: Doubles, result: list[Slab | Failure] | Failure
     ) -> None:
-        """A time is None if it was evaluated only for the sake of the others in its trace."""
         slabs = [result] * len(times) if isinstance(result, Failure) else result
-        for t, slab in zip(times, slabs, strict=True):
-            if t is None:
-                continue
+        # The other times were evaluated only for the sake of those that they go together with.
+        for index in np.flatnonzero(np.isin(times, place.field.times)):
+            t, slab = float(times[index]), slabs[index]
             if isinstance(slab, Failure):
-                self.seconds_done += field.cell_seconds / field.slabs
-                self._fail_cell(field, t, slab)
-            elif not self._add(field, t, number, slab):
-                content = pickle.dumps(slab, protocol=4)
-                self._checkpoints.save(self._slab_name(field, t, number), content)
+                self.seconds_done += place.field.cell_seconds / place.slabs
+                self._fail_cell(place.field, t, slab)
+            elif not self._add(place, t, slab):
+                self._checkpoints.save(self._slab_name(place, t), pickle.dumps(slab, protocol=4))
 
-    def _add(self, field: Field, t: float, number: int, slab: Slab) -> bool:
+    def _add(self, place: _Place, t: float, slab: Slab) -> bool:
         """Return whether the slab completed its cell."""
-        self.seconds_done += field.cell_seconds / field.slabs
+        field = place.field
+        self.seconds_done += field.cell_seconds / place.slabs
         held = self._slabs.setdefault((field.run, t), {})
-        held[number] = slab
-        if len(held) < field.slabs:
+        held[place.number] = slab
+        if len(held) < place.slabs:
             return False
         slabs = [slab for _, slab in sorted(self._slabs.pop((field.run, t)).items())]
         whole = Evaluation.joined([slab.evaluation for slab in slabs])
-        whole, seconds = replace(whole, u=whole.u[self._back]), sum(s.seconds for s in slabs)
+        whole = dataclasses.replace(whole, u=whole.u[place.columns])
+        seconds = sum(slab.seconds for slab in slabs)
         if field.run:  # a run has no other place for the time of its spectrum
-            seconds += self._spectrum_seconds / sum(len(f.wanted) for f in self._work.fields)
+            seconds += self._spectrum_seconds / sum(len(f.times) for f in self._work.fields)
         self._recorder.scattered(field.run, self._case, t, whole, field.method.tolerance, seconds)
         self._checkpoints.release(cell_owner(field.run, self._case, t))
         return True

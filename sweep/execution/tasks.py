@@ -5,23 +5,30 @@ import pickle
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.execution.progress import report_fraction
-from sweep.initial.profile import Profile
+from sweep.limit.breaking import Breaking, breaking_or_nan
 from sweep.methods.protocol import Stepping
+from sweep.multifloat.array import Doubles
+from sweep.scattering.data import Part, Recipe, Round, ScatteringData
 from sweep.scattering.direct.shooting import true_heights
-from sweep.scattering.inverse.evaluation import Evaluation, Solution, on_grid
-from sweep.scattering.recipes import Part, Recipe, remembered
+from sweep.scattering.inverse.evaluation import Evaluation
+from sweep.scattering.inverse.solution import Solution
+from sweep.scattering.recipes import remembered
 from sweep.scattering.solitons import Ensemble
 from sweep.solvers.frames import Frame
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import exact_time
-from sweep.study.problem import breaking_time_of
+from sweep.study.checks import OneCase
+from sweep.study.plan import Field
+from sweep.study.problem import Case, Problem
+from sweep.study.runs import Run
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -39,64 +46,77 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Timed:
-    value: Any
+class Assignment(Generic[Result]):
+    task: Callable[[], Result]
+    accept: Callable[[Result | Failure], None]  # is called in the driver
+    label: str  # what the display of progress calls it
+    brief: Callable[[], Result] | None = None  # for after it has outlasted a worker; if it can be
+
+
+@dataclass(frozen=True)
+class Timed(Generic[Result]):
+    value: Result
     seconds: float
 
-    @classmethod
-    def of(cls, work: Callable[[], Any]) -> "Timed":
-        start = time.thread_time()
-        return cls(work(), time.thread_time() - start)
+
+def _timed(work: Callable[[], Result]) -> Timed[Result]:
+    start = time.thread_time()
+    return Timed(work(), time.thread_time() - start)
 
 
 @dataclass(frozen=True)
-class OutlineTask:
+class Stage:
+    """How far a spectrum has come: to a round of parts, or to its end."""
+
     recipe: Recipe
-
-    def __call__(self) -> Timed:
-        return Timed.of(self.recipe.outline)
-
-
-@dataclass(frozen=True)
-class PartTask:
-    recipe: Recipe
-    outline: Any
-    index: int
-
-    def __call__(self) -> Timed:
-        return Timed.of(lambda: self.recipe.part(self.outline, self.index))
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    data: Any  # what the recipe makes
-    true: NDArray[np.complex128]
-    seconds: float
-    failure: str  # of the true eigenvalues alone
+    step: Round | ScatteringData
 
 
 @dataclass(frozen=True)
 class SpectrumTask:
-    """Assemble a spectrum from its parts, or with none given make the whole of it."""
+    """The first step of the spectrum that these fields share, or the whole of it."""
 
+    one: OneCase
+    fields: list[Field]
+    t: Doubles  # all of the study's
+    whole: bool
+
+    def __call__(self) -> Timed[Stage]:
+        return _timed(self._stage)
+
+    def _stage(self) -> Stage:
+        recipes = [f.method.recipe(self.one.data(f.run, self.t), self.t) for f in self.fields]
+        return Stage(recipes[0], remembered(recipes[0]) if self.whole else recipes[0].first())
+
+
+@dataclass(frozen=True)
+class PartTask:
+    round: Round
+    index: int
+
+    def __call__(self) -> Timed[Part]:
+        return _timed(lambda: self.round.part(self.index))
+
+
+@dataclass(frozen=True)
+class JoinTask:
     recipe: Recipe
-    with_true: bool
-    outline: Any = None
-    parts: list[Part] | None = None
+    round: Round
+    parts: list[Part]
 
-    def __call__(self) -> Spectrum:
-        start, recipe, failure = time.thread_time(), self.recipe, ""
-        if self.parts is None:
-            data = remembered(recipe)
-        else:
-            data = recipe.assembled(self.outline, self.parts)
-        true = data.doubles() if self.with_true else np.zeros(0, complex)
-        if self.with_true and isinstance(recipe, Ensemble):
-            try:
-                true = 1j * true_heights(recipe.profile, recipe.N).astype(complex)
-            except SweepError as error:
-                true, failure = true * np.nan, str(error)
-        return Spectrum(data, true, time.thread_time() - start, failure)
+    def __call__(self) -> Timed[Stage]:
+        return _timed(lambda: Stage(self.recipe, self.round.then(self.parts)))
+
+
+@dataclass(frozen=True)
+class TrueEigenvaluesTask:
+    """Those of the profile itself, which the store keeps beside an ensemble's."""
+
+    ensemble: Ensemble
+
+    def __call__(self) -> Timed[NDArray[np.complex128]]:
+        profile, N = self.ensemble.profile, self.ensemble.N
+        return _timed(lambda: 1j * true_heights(profile, N).astype(complex))
 
 
 @dataclass(frozen=True)
@@ -110,17 +130,17 @@ class IstTask:
     """One slab of x, at one time or at a batch of them."""
 
     solution: Solution
-    times: NDArray[np.float64]
-    x: NDArray[np.float64]
-    together: bool  # the times are taken as one trace for each x
+    times: Doubles
+    x: Doubles
+    together: bool  # whether the times are evaluated in one call
 
     def __call__(self) -> list[Slab | Failure]:
         groups = [self.times] if self.together else self.times[:, None]
         return [slab for times in groups for slab in self._at(times)]
 
-    def _at(self, times: NDArray[np.float64]) -> Sequence[Slab | Failure]:
+    def _at(self, times: Doubles) -> Sequence[Slab | Failure]:
         try:
-            result = Timed.of(lambda: on_grid(self.solution, self.x, times))
+            result = _timed(lambda: self.solution.on_grid(self.x, times))
         except Exception as error:
             return [Failure.of(error)] * len(times)
         whole, seconds = result.value, result.seconds / len(times)
@@ -142,16 +162,18 @@ class Segment:
 class PdeTask:
     """A stretch of one PDE run. Where the stretches end has no effect on the result."""
 
-    data: InitialData
+    one: OneCase
+    run: Run
     method: Stepping
-    times: tuple[float, ...]
-    x: NDArray[np.float64]
+    times: Doubles
+    x: Doubles
     checkpoint: bytes | None
     wall_seconds: float
 
     def __call__(self) -> Segment:
         deadline, start = time.monotonic() + self.wall_seconds, time.thread_time()
-        run = self.method.solver(self.data, [exact_time(t) for t in self.times], self.x)
+        data = self.one.data(self.run, self.times)
+        run = self.method.solver(data, list(map(exact_time, self.times.tolist())), self.x)
         state, spent = restore(self.checkpoint) if self.checkpoint else (run.start(), 0.0)
         failure = None
         try:
@@ -170,22 +192,19 @@ class PdeTask:
 
 @dataclass(frozen=True)
 class BreakingTask:
-    """Profiles of one shape, which share the search. None stands for data with a phase."""
+    """The breaking of cases that share one search."""
 
-    profiles: tuple[Profile | None, ...]
+    problem: Problem
+    cases: list[Case]
 
-    def __call__(self) -> list[float]:
-        return list(map(breaking_time_of, self.profiles))
+    def __call__(self) -> list[Breaking]:
+        return list(map(self._breaking, self.cases))
 
-
-Task = OutlineTask | PartTask | SpectrumTask | IstTask | PdeTask | BreakingTask
-
-
-@dataclass(frozen=True)
-class Assignment:
-    task: Task
-    accept: Callable[[Any], None]  # takes the task's result, or a Failure
-    label: str  # what the display of progress calls it
+    def _breaking(self, case: Case) -> Breaking:
+        try:
+            return breaking_or_nan(self.problem.limit_data(case))
+        except InputError:
+            return breaking_or_nan(None)
 
 
 class _StateUnpickler(pickle.Unpickler):
@@ -213,5 +232,5 @@ class _StateUnpickler(pickle.Unpickler):
         raise SweepError(f"a checkpoint names {module}.{name}, which no run of this tool does")
 
 
-def restore(checkpoint: bytes) -> Any:
+def restore(checkpoint: bytes) -> Any:  # whatever its maker saved under that name
     return _StateUnpickler(io.BytesIO(checkpoint)).load()

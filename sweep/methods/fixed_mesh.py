@@ -137,7 +137,7 @@ class OnFixedMesh(FixedMesh, Stepping):
         if Fraction(t[-1]) / self.dt > MAX_STEPS:
             raise InputError(f"dt is so short that the steps pass the limit of {MAX_STEPS:,}")
 
-    def check_data(self, data: InitialData) -> None:
+    def check_data(self, data: InitialData, t: Doubles) -> None:
         check_data(data, self)
 
     def solver(self, data: InitialData, t: Sequence[Fraction], x: Doubles) -> FixedRun:

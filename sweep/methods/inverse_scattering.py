@@ -9,13 +9,11 @@ from sweep.inputs.choices import truth
 from sweep.methods.keys import TOLERANCE
 from sweep.methods.protocol import Key, Transform
 from sweep.multifloat.array import Doubles
-from sweep.scattering.data import ScatteringData
+from sweep.scattering.data import Recipe
 from sweep.scattering.direct.spectrum import Scattering
-from sweep.scattering.inverse.solution import Solution
-from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
+from sweep.scattering.solitons import Ensemble, GivenSolitons
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
-from sweep.study import scattering_cost
 
 
 @dataclass(frozen=True)
@@ -39,32 +37,23 @@ class ByScattering(Transform):
         "remove {}, or use split-step"
     )
 
-    def check_data(self, data: InitialData) -> None:
+    def check_data(self, data: InitialData, t: Doubles) -> None:
         changed = [key for key, value in vars(data.start).items() if value != vars(Start())[key]]
         if changed:
             raise InputError(self.refusal.format(", ".join(changed)))
         if not isinstance(data.source, Ensemble):  # which is a bell shape with a whole N
-            self.recipe(data)
+            self.recipe(data, t)
 
     def scales_to_check(self, start: Start, has_phase: bool) -> dict[str, slice]:
         return {"amplitude": slice(None), "eps": slice(None)}
 
-    def recipe(self, data: InitialData) -> Scattering:
+    def recipe(self, data: InitialData, t: Doubles) -> Recipe:
         source = data.source
         if isinstance(source, GivenSolitons):
             raise InputError("u_ist is the solution by inverse scattering already; remove this run")
         if isinstance(source, Ensemble):
             source = Wave(source.profile.shape, source.profile.amplitude, N=Fraction(source.N))
         return Scattering.checked(source, self.tolerance)
-
-    def solution(self, spectrum: object) -> Solution:
-        assert isinstance(spectrum, ScatteringData)
-        return Solution(spectrum, self.tolerance, self.radiation)
-
-    def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
-        assert isinstance(recipe, Scattering)
-        radiation = scattering_cost.radiation_seconds(recipe, x, t) if self.radiation else 0.0
-        return max(scattering_cost.dressing_seconds(recipe, self.tolerance), 1e-7) + radiation
 
 
 @dataclass(frozen=True)
@@ -73,16 +62,9 @@ class OfSolitons(Transform):
 
     tolerance: float
 
-    def check_data(self, data: InitialData) -> None:
+    def check_data(self, data: InitialData, t: Doubles) -> None:
         pass
 
-    def recipe(self, data: InitialData) -> Source:
+    def recipe(self, data: InitialData, t: Doubles) -> Recipe:
         assert not isinstance(data.source, Wave)
         return data.source
-
-    def solution(self, spectrum: object) -> Solution:
-        assert isinstance(spectrum, ScatteringData)
-        return Solution(spectrum, self.tolerance)
-
-    def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
-        return max(scattering_cost.dressing_seconds(recipe, self.tolerance), 1e-7)

@@ -13,9 +13,10 @@ from typing import ClassVar, Protocol, Self, TypeVar
 
 from sweep.errors import InputError
 from sweep.multifloat.array import Doubles
-from sweep.scattering.direct.spectrum import Scattering
-from sweep.scattering.inverse.evaluation import Solution
-from sweep.scattering.solitons import Source
+from sweep.scattering.data import Recipe, ScatteringData
+from sweep.scattering.inverse.cost import Cuts
+from sweep.scattering.inverse.evaluation import distinct_points
+from sweep.scattering.inverse.solution import Solution
 from sweep.solvers.frames import Frame
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
@@ -63,12 +64,16 @@ class Method(abc.ABC):
         """Raise InputError if it cannot give these outputs, whatever the data."""
 
     @abc.abstractmethod
-    def check_data(self, data: InitialData) -> None:
-        """Raise InputError, within about a millisecond, if it cannot start from these data."""
+    def check_data(self, data: InitialData, t: Doubles) -> None:
+        """Raise InputError, within milliseconds, if it cannot take these data to these times."""
 
     def scales_to_check(self, start: Start, has_phase: bool) -> dict[str, slice]:
         """Which labels of amplitude, eps and N could change that verdict. By default none do."""
         return {}
+
+    @abc.abstractmethod
+    def cost(self, data: InitialData, t: Doubles, x: Doubles) -> Cost:
+        """Of a whole run from checked data. It may overflow; see `timings.bounded`."""
 
 
 class State(Protocol):
@@ -105,22 +110,27 @@ class Stepping(Method):
     @abc.abstractmethod
     def solver(self, data: InitialData, t: Sequence[Fraction], x: Doubles) -> Solver: ...
 
-    @abc.abstractmethod
-    def cost(self, data: InitialData, t: Doubles, x: Doubles) -> Cost:
-        """Of the whole run. It may overflow; see `timings.bounded`."""
-
 
 class Transform(Method):
-    """A method that makes a spectrum, and from it u at any point. Its tasks run side by side."""
+    """A method that makes scattering data, and from them u at any point.
+
+    Its tasks run side by side: the parts of the spectrum, and then slabs of the grid.
+    """
+
+    radiation: bool = True  # if not, u is that of the solitons alone
 
     @abc.abstractmethod
-    def recipe(self, data: InitialData) -> Source | Scattering:
-        """How to make the spectrum. Runs whose recipes are equal share it."""
+    def recipe(self, data: InitialData, t: Doubles) -> Recipe:
+        """For scattering data that serve all these times. Runs whose recipes are equal share it."""
 
-    @abc.abstractmethod
-    def solution(self, spectrum: object) -> Solution:
-        """From what the recipe has made."""
+    def solution(self, data: ScatteringData) -> Solution:
+        return Solution(data, self.tolerance, self.radiation)
 
-    @abc.abstractmethod
-    def point_seconds(self, recipe: Source | Scattering, t: Doubles, x: Doubles) -> float:
-        """For one value of u."""
+    def cuts(self, recipe: Recipe, t: Doubles, x: Doubles) -> Cuts:
+        """How the grid is shared out. Of an even solution only |x| is evaluated."""
+        points, _ = distinct_points(x, even=recipe.even)
+        return Cuts.of(recipe.size, self.tolerance, points, t, radiation=self.radiation)
+
+    def cost(self, data: InitialData, t: Doubles, x: Doubles) -> Cost:
+        recipe = self.recipe(data, t)
+        return Cost(recipe.seconds + len(t) * self.cuts(recipe, t, x).cell_seconds)

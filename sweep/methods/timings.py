@@ -7,13 +7,15 @@ work, price a plan and choose the engine of `solve`. No stored value depends on 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sweep.contexts import isolated
 from sweep.initial.wave import Wave
-from sweep.methods.protocol import Cost, Stepping
+from sweep.methods.protocol import Cost, Method
 from sweep.multifloat.array import Doubles
+from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.solitons import GivenSolitons
 from sweep.solvers.initial import InitialData
-from sweep.study.scattering_cost import dressing_seconds
 
 
 class Rate(NamedTuple):
@@ -55,7 +57,8 @@ def sample_seconds(data: InitialData, limbs: int) -> float:
         formulas = 2 if isinstance(source, Wave) and source.phase else 1
         return (seconds + formulas * FORMULA_SAMPLE) * limbs
     assert not isinstance(source, Wave)
-    return (seconds + SOLITON_SAMPLE + dressing_seconds(source, 0.0)) * math.sqrt(limbs)
+    dressing = Cuts.of(source.size, 0.0, np.arange(1024.0), np.zeros(1)).cell_seconds / 1024
+    return (seconds + SOLITON_SAMPLE + dressing) * math.sqrt(limbs)
 
 
 def output_seconds(points: int, mesh_points: float) -> float:
@@ -67,7 +70,7 @@ def mesh_bytes(points: float, limbs: int, arrays: int) -> float:
 
 
 @isolated
-def bounded(method: Stepping, data: InitialData, t: Doubles, x: Doubles) -> Cost:
+def bounded(method: Method, data: InitialData, t: Doubles, x: Doubles) -> Cost:
     """The cost of a run, made finite, and with an obstacle if it would take too long."""
     try:
         cost = method.cost(data, t, x)

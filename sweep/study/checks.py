@@ -4,19 +4,26 @@ import contextlib
 import dataclasses
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from sweep.errors import InputError
 from sweep.initial.formula import Formula
 from sweep.initial.profile import bell_shape, check_amplitude
 from sweep.initial.wave import Wave
 from sweep.inputs.text import at
+from sweep.multifloat.array import Doubles
 from sweep.solvers.initial import InitialData
+from sweep.solvers.settings import Start
 from sweep.study.parameters import bound, used_by
 from sweep.study.problem import Case, Problem, described, value_of
 from sweep.study.runs import Run
 
+_AT_START = np.zeros(1)
 
-def initial_data(problem: Problem, run: Run, case: Case) -> InitialData:
-    start = run.start
+
+def initial_data(problem: Problem, run: Run | None, case: Case) -> InitialData:
+    """Those of a run, or with none, of the N-soliton."""
+    start = run.start if run else Start()
     if start.perturbation and start.perturbation.parameters:
         added = bound(start.perturbation, problem.values(case))
         start = dataclasses.replace(start, perturbation=None if added.is_plainly_zero else added)
@@ -55,11 +62,33 @@ def check_problem(problem: Problem) -> None:
                 )
 
 
-def check_start(problem: Problem, run: Run) -> None:
+def check_start(problem: Problem, run: Run, t: Doubles = _AT_START) -> None:
     """Check the run's data in each case that could make a difference."""
     scales = run.method.scales_to_check(run.start, has_phase=bool(problem.phase))
     axes = [*scales, *problem.axes_of(problem.data, problem.phase, run.start.perturbation)]
     chosen = {name: labels[scales.get(name, slice(None))] for name, labels in problem.axes.items()}
     for case in dataclasses.replace(problem, axes=chosen).cases(axes):
         with _in_case(case, axes):
-            run.method.check_data(initial_data(problem, run, case))
+            run.method.check_data(initial_data(problem, run, case), t)
+
+
+@dataclasses.dataclass(frozen=True)
+class OneCase:
+    """A problem narrowed to one case, as a task takes it to a worker.
+
+    The data are built and checked there. Before a run only some of a study's seeds are checked, so
+    a bad one must fail by itself, and not give a number.
+    """
+
+    problem: Problem
+    case: Case
+
+    @classmethod
+    def of(cls, problem: Problem, case: Case) -> "OneCase":
+        return cls(dataclasses.replace(problem, axes={n: [case[n]] for n in problem.axes}), case)
+
+    def data(self, run: Run | None, t: Doubles) -> InitialData:
+        check_problem(self.problem)
+        if run:
+            check_start(self.problem, run, t)
+        return initial_data(self.problem, run, self.case)

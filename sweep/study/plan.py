@@ -1,23 +1,26 @@
 """What is left of a study to compute, and what that will cost."""
 
 import collections
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.initial.formula import Formula
 from sweep.methods import timings
 from sweep.methods.inverse_scattering import OfSolitons
 from sweep.methods.protocol import Cost, Stepping, Transform
-from sweep.scattering.inverse.evaluation import distinct_points
+from sweep.multifloat.array import Doubles
+from sweep.scattering.data import Recipe
+from sweep.solvers.initial import InitialData
 from sweep.status import COMPUTED, Status
+from sweep.study.checks import initial_data
 from sweep.study.problem import Case
 from sweep.study.runs import Run
-from sweep.study.scattering_work import Field, ScatteringWork
 from sweep.study.spec import Spec
+
+_Labels = tuple[float, ...]  # of a case
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Cells:
     status: NDArray[np.int8]
     error: NDArray[np.float64]
     tried: NDArray[np.float64]  # the tolerance that each was computed to
-    tolerance: Any  # the one asked for now; NaN where there is none
+    tolerance: Doubles | float  # the one asked for now; NaN where there is none
 
     @property
     def verdict(self) -> NDArray[np.int8]:
@@ -45,54 +48,110 @@ class Cells:
 
 
 @dataclass(frozen=True)
+class SteppingWork:
+    """One run for one case, to the times that are left."""
+
+    run: Run
+    method: Stepping
+    case: Case
+    times: Doubles
+    cost: Cost
+
+
+@dataclass(frozen=True)
+class Field:
+    """One solution over the study's x and t: that of a run, or with none, the N-soliton."""
+
+    run: Run | None
+    method: Transform
+    times: Doubles  # those that are left
+    cell_seconds: float
+
+
+@dataclass
+class ScatteringWork:
+    """One spectrum of a case, and the fields that follow from it."""
+
+    case: Case
+    spectrum_seconds: float
+    fields: list[Field]
+    spectrum_wanted: bool = False  # whether the store is to be given its eigenvalues
+
+    @property
+    def seconds(self) -> float:
+        cells = sum(field.cell_seconds * len(field.times) for field in self.fields)
+        return self.spectrum_seconds + cells
+
+
+@dataclass(frozen=True)
 class Plan:
     spec: Spec
-    spectra: Cells  # over the axes of a case; this and the next are empty in a study over eps
-    ist: Cells  # over those and t
+    spectra: Cells  # over the axes of a case; empty in a study that makes none
+    ist: Cells  # over those and t; empty in a study over eps
     pde: Cells  # over run, those and t
     unsought: NDArray[np.bool_]  # breaking times, over their axes; empty if there is but one
 
-    def ist_points(self) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-        """The points that the IST evaluates, and which of them serves each x."""
-        even = isinstance(self.spec.problem.data, Formula)
-        return distinct_points(self.spec.x, even=even)
+    def _stand_in(self, case: Case) -> _Labels:
+        """The case that is priced in place of this one: every seed costs what the first does."""
+        axes, seeds = self.spec.problem.axes, getattr(self.spec.problem, "seed_axes", ())
+        return tuple(axes[name][0] if name in seeds else case[name] for name in axes)
+
+    def _data(self, run: Run | None, labels: _Labels) -> InitialData:
+        problem = self.spec.problem
+        return initial_data(problem, run, dict(zip(problem.axes, labels, strict=True)))
+
+    def stepping_work(self) -> Iterator[SteppingWork]:
+        spec = self.spec
+        for run, left in zip(spec.runs, self.pde.outstanding, strict=True):
+            if not isinstance(run.method, Stepping):
+                continue
+            costs: dict[tuple[_Labels, bytes], Cost] = {}
+            for index in map(tuple, np.argwhere(left.any(axis=-1))):
+                case, times = spec.problem.case(index), spec.t[left[index]]
+                labels = self._stand_in(case)
+                key = labels, times.tobytes()
+                if key not in costs:
+                    costs[key] = timings.bounded(run.method, self._data(run, labels), times, spec.x)
+                yield SteppingWork(run, run.method, case, times, costs[key])
+
+    def _transforms(self) -> list[tuple[Run | None, Transform, NDArray[np.bool_]]]:
+        """Each with its cells that are left. The store's eigenvalues come from the first."""
+        runs = zip(self.spec.runs, self.pde.outstanding, strict=True)
+        found: list[tuple[Run | None, Transform, NDArray[np.bool_]]] = [
+            (run, run.method, left) for run, left in runs if isinstance(run.method, Transform)
+        ]
+        found.sort(key=lambda item: item[1].tolerance)
+        if self.spec.problem.has_ensemble:
+            found.insert(0, (None, OfSolitons(self.spec.ist_tolerance), self.ist.outstanding))
+        return found
 
     def scattering_work(self) -> Iterator[ScatteringWork]:
-        """For each spectrum that anything is left of: the ensembles', and then the true ones."""
-        spec, points = self.spec, self.ist_points()[0]
-        spectra, cells = self.spectra.outstanding, self.ist.outstanding
-        of_solitons = OfSolitons(spec.ist_tolerance)
-        for index in map(tuple, np.argwhere(spectra | cells.any(axis=-1))):
-            source = spec.source(case := spec.problem.case(index))
-            field = Field.of(source, None, of_solitons, points, spec.t, spec.t[cells[index]])
-            yield ScatteringWork(case, source, [field], bool(spectra[index]))
-        shared: dict[tuple[object, ...], ScatteringWork] = {}
-        for run, case, times in self._runs_left():
-            if isinstance(run.method, Transform):
-                problem = run.method.recipe(spec.data(run, case))
-                work = shared.setdefault(
-                    (problem, *case.values()), ScatteringWork(case, problem, [])
-                )
-                work.fields.append(Field.of(problem, run, run.method, points, spec.t, times))
-        yield from shared.values()
+        """For each spectrum that anything is left of."""
+        spec, transforms = self.spec, self._transforms()
 
-    def pde_work(self) -> Iterator[tuple[Run, Case, NDArray[np.float64], Cost]]:
-        """The runs that take time steps."""
-        for run, case, times in self._runs_left():
-            if isinstance(run.method, Stepping):
-                data = self.spec.data(run, case)
-                yield run, case, times, timings.bounded(run.method, data, times, self.spec.x)
+        @functools.cache
+        def priced(number: int, labels: _Labels) -> tuple[Recipe, float]:
+            run, method, _ = transforms[number]
+            recipe = method.recipe(self._data(run, labels), spec.t)
+            return recipe, method.cuts(recipe, spec.t, spec.x).cell_seconds
 
-    def _runs_left(self) -> Iterator[tuple[Run, Case, NDArray[np.float64]]]:
-        spec = self.spec
-        for run, cells in zip(spec.runs, self.pde.outstanding, strict=True):
-            for index in map(tuple, np.argwhere(cells.any(axis=-1))):
-                yield run, spec.problem.case(index), spec.t[cells[index]]
+        works: dict[tuple[object, ...], ScatteringWork] = {}
+        for number, (run, method, left) in enumerate(transforms):
+            unkept = np.zeros(left.shape[:-1], bool)
+            if number == 0 and self.spectra.status.size:
+                unkept = self.spectra.outstanding
+            for index in map(tuple, np.argwhere(unkept | left.any(axis=-1))):
+                case = spec.problem.case(index)
+                recipe, cell_seconds = priced(number, self._stand_in(case))
+                new = ScatteringWork(case, recipe.seconds, [], bool(unkept[index]))
+                work = works.setdefault((recipe, *index), new)
+                work.fields.append(Field(run, method, spec.t[left[index]], cell_seconds))
+        yield from works.values()
 
     def breaking_work(self) -> list[list[Case]]:
-        """The cases whose breaking time is to be sought, in groups of one shape."""
+        """The cases whose breaking time is to be sought, in groups that share one search."""
         problem, groups = self.spec.problem, collections.defaultdict(list)
-        shaping = problem.axes_of(problem.data, problem.phase)
+        shaping = problem.breaking_axes if problem.phase else problem.axes_of(problem.data)
         for case, wanted in zip(
             problem.cases(problem.breaking_axes), self.unsought.flat, strict=False
         ):

@@ -25,10 +25,10 @@ from support import (
 import sweep
 from sweep.execution import jobs
 from sweep.execution.tasks import restore
+from sweep.scattering.inverse import cost
 from sweep.store.holdings import plan_for
 from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
-from sweep.study import scattering_cost
 from sweep.study.study import load
 
 
@@ -89,7 +89,7 @@ def tasks_to_finish(spec, root, stop_after=None):
 )
 def test_finished_slabs_and_segments_are_not_done_again(study, repeated, tmp_path, monkeypatch):
     monkeypatch.setattr(jobs, "SEGMENT_SECONDS", 0)
-    monkeypatch.setattr(scattering_cost, "_SLAB_SECONDS", 0.0003)
+    monkeypatch.setattr(cost, "_SLAB_WORK", 2**22)
     spec = load(sweep.Study(profile="gaussian", t=0.45, **study))
     total = tasks_to_finish(spec, tmp_path / "whole")
     assert tasks_to_finish(spec, tmp_path / "cut", total // 2) > 4
@@ -107,11 +107,11 @@ SABOTAGE = """
 import os
 from sweep.execution.tasks import PdeTask
 def sabotaged(task, honest=PdeTask.__call__):
-    if task.data.source.N == 2:
+    if task.one.case["N"] == 2:
         raise RuntimeError("no luck")
-    if task.data.source.N == 3:
+    if task.one.case["N"] == 3:
         bytearray(2**60)
-    if task.data.source.N == 4:
+    if task.one.case["N"] == 4:
         os._exit(1)
     return honest(task)
 PdeTask.__call__ = sabotaged

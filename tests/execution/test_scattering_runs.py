@@ -17,7 +17,7 @@ from support import (
 import sweep
 from sweep.execution import scattering_job, tasks
 from sweep.execution.driver import Driver
-from sweep.study import scattering_cost
+from sweep.scattering.inverse import cost
 
 EXACT = {"method": "inverse-scattering", "tolerance": 1e-8}
 BOTH = {"exact": EXACT | {"radiation": [True, False]}}
@@ -95,7 +95,7 @@ def test_many_times_at_few_points_are_taken_as_traces(run, launched):
 
 
 def test_slabs_join_into_the_cell_that_one_call_gives(run, launched, monkeypatch):
-    monkeypatch.setattr(scattering_cost, "_SLAB_SECONDS", 1e-4)
+    monkeypatch.setattr(cost, "_SLAB_WORK", 2**21)
     data = run(profile="gaussian", N=4, t=0.5, x=X, pde={"exact": EXACT})
     assert sum(isinstance(task, tasks.IstTask) for task in launched) > 3
     assert abs(data.u_pde - sweep.solve("gaussian", data.x, data.t, N=4)).max() < 2e-8
