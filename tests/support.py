@@ -14,10 +14,7 @@ import psutil
 import pytest
 import xarray
 
-from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.fixed import FixedRun
-from sweep.solvers.initial import InitialData
-from sweep.solvers.settings import FixedMesh, exact_time
+from sweep.solvers.settings import exact_time
 from sweep.study.study import Study, load
 
 ROOT = Path(__file__).parents[1]
@@ -67,9 +64,8 @@ def solve(run, **keys):
     """The x and the frames of one PDE run, in this process."""
     spec = load(Study(pde={"only": run}, **keys))
     (only,) = spec.runs
-    kind = FixedRun if isinstance(only.settings, FixedMesh) else ControlledRun
-    data = InitialData(spec.source(spec.N[0]), only.start)
-    solver = kind(data, only.settings, [exact_time(t) for t in spec.t], spec.x)
+    (case,) = spec.problem.cases(())
+    solver = only.method.solver(spec.data(only, case), list(map(exact_time, spec.t)), spec.x)
     state = solver.start()
     while not solver.finished(state):
         solver.advance(state)

@@ -1,8 +1,6 @@
 """Finding the cases of a study that cannot be computed, before any work."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,12 +8,10 @@ from sweep.errors import InputError
 from sweep.initial.formula import Formula
 from sweep.initial.profile import bell_shape, check_amplitude
 from sweep.initial.wave import Wave
-from sweep.inputs.text import at
 from sweep.multifloat.array import Doubles
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
-from sweep.study.parameters import bound, used_by
-from sweep.study.problem import Case, Problem, described, value_of
+from sweep.study.problem import Case, Problem, in_case, value_of
 from sweep.study.runs import Run
 
 _AT_START = np.zeros(1)
@@ -25,40 +21,36 @@ def initial_data(problem: Problem, run: Run | None, case: Case) -> InitialData:
     """Those of a run, or with none, of the N-soliton."""
     start = run.start if run else Start()
     if start.perturbation and start.perturbation.parameters:
-        added = bound(start.perturbation, problem.values(case))
+        added = problem.bound(start.perturbation, case)
         start = dataclasses.replace(start, perturbation=None if added.is_plainly_zero else added)
     return InitialData(problem.source(case), start)
 
 
-@contextlib.contextmanager
-def _in_case(case: Case, axes: Iterable[str]) -> Iterator[None]:
-    named = {name: case[name] for name in case if name in axes}
-    with at(f"at {described(named)}:") if named else contextlib.nullcontext():
-        yield
-
-
 def check_problem(problem: Problem) -> None:
-    if not isinstance(shape := problem.data, Formula):
+    shape = problem.data
+    if not isinstance(shape, Formula):
         return
     for case in problem.cases(["amplitude"]):
-        with _in_case(case, ["amplitude"]):
+        with in_case(case, ["amplitude"]):
             check_amplitude(problem.values(case)["amplitude"])
     for eps in problem.axes.get("eps", ()):
-        with _in_case({"eps": eps}, ["eps"]):
+        with in_case({"eps": eps}, ["eps"]):
             Wave.checked("sech", eps=value_of(eps))
-    for case in problem.cases(axes := problem.axes_of(shape)):
-        with _in_case(case, axes):
+    axes = problem.axes_of(shape)
+    for case in problem.cases(axes):
+        with in_case(case, axes):
             values = problem.values(case)
             if problem.has_ensemble:
-                bell_shape(shape.text, dict(used_by(shape, values)))
+                bell_shape(shape.text, values)
             else:
-                bound(shape, values)
-    for case in problem.cases(axes := problem.axes_of(problem.phase)):
-        with _in_case(case, axes):
+                shape.bound(values)
+    axes = problem.axes_of(problem.phase)
+    for case in problem.cases(axes):
+        with in_case(case, axes):
             if problem.phase_at(case) and problem.has_ensemble:
                 raise InputError(
                     "N and the ensemble need a bell shape with no phase; "
-                    "with a phase give eps in place of N, and use split-step"
+                    "with a phase give eps in place of N"
                 )
 
 
@@ -68,7 +60,7 @@ def check_start(problem: Problem, run: Run, t: Doubles = _AT_START) -> None:
     axes = [*scales, *problem.axes_of(problem.data, problem.phase, run.start.perturbation)]
     chosen = {name: labels[scales.get(name, slice(None))] for name, labels in problem.axes.items()}
     for case in dataclasses.replace(problem, axes=chosen).cases(axes):
-        with _in_case(case, axes):
+        with in_case(case, axes):
             run.method.check_data(initial_data(problem, run, case), t)
 
 

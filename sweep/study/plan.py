@@ -93,7 +93,7 @@ class Plan:
 
     def _stand_in(self, case: Case) -> _Labels:
         """The case that is priced in place of this one: every seed costs what the first does."""
-        axes, seeds = self.spec.problem.axes, getattr(self.spec.problem, "seed_axes", ())
+        axes, seeds = self.spec.problem.axes, self.spec.problem.seed_axes
         return tuple(axes[name][0] if name in seeds else case[name] for name in axes)
 
     def _data(self, run: Run | None, labels: _Labels) -> InitialData:

@@ -15,7 +15,6 @@ from sweep.inputs.values import readable
 from sweep.methods.keys import TOLERANCE
 from sweep.methods.protocol import Key, Method
 from sweep.methods.registry import METHODS, method_for, method_names
-from sweep.multifloat.array import Doubles
 from sweep.solvers.settings import Start
 from sweep.study.limits import MAX_RUNS
 from sweep.study.parameters import template
@@ -121,7 +120,3 @@ def read_runs(name: str, table: object, parameters: Collection[str] = ()) -> lis
         varied = [f"{key}={labels[key]}" for key in options if _is_list(keys[key], typed[key])]
         runs.append(Run(name, f"{name}({', '.join(varied)})" if varied else name, start, method))
     return list(dict.fromkeys(runs))
-
-
-def check_run(run: Run, t: Doubles, x: Doubles) -> None:
-    run.method.check_grid(t, x)

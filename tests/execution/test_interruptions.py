@@ -82,7 +82,7 @@ def tasks_to_finish(spec, root, stop_after=None):
 @pytest.mark.parametrize(
     ("study", "repeated"),
     [
-        ({"N": 20}, 1),  # the spectrum, which is too small to be kept
+        ({"N": 20}, 2),  # the spectrum, too small to be kept, and the unflushed eigenvalues
         ({"N": 10, "x": 0, "pde": {"a": {"tolerance": 1e-8}}}, 0),
     ],
     ids=["slabs", "segments"],
