@@ -80,7 +80,7 @@ class BreakingJob:
         self.seconds_done = self.seconds
         if not isinstance(result, Failure):  # or else the next run tries again
             for case, breaking in zip(self._cases, result, strict=True):
-                self._recorder.breaking_time(case, breaking.time)
+                self._recorder.breaking_time(case, breaking)
 
 
 class PdeJob:

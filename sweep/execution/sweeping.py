@@ -2,16 +2,21 @@
 
 import contextlib
 import functools
-import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+
+import numpy as np
+import xarray
+from numpy.typing import NDArray
 
 from sweep.execution.clusters import Cluster
 from sweep.execution.driver import Driver
 from sweep.execution.jobs import jobs_for, release_stale_checkpoints
 from sweep.execution.progress import shown_progress
+from sweep.execution.tasks import breaking_of
+from sweep.initial.wave import Wave
+from sweep.scattering.recipes import remembered
 from sweep.store.adoption import check_adoptable
 from sweep.store.chunks import DamageError
 from sweep.store.contents import merged_axes
@@ -23,6 +28,7 @@ from sweep.store.locations import local_path
 from sweep.store.lock import check_writable
 from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
+from sweep.study.problem import Case, Problem, ProblemIdentity
 from sweep.study.spec import Spec
 
 ClusterSource = Callable[[], contextlib.AbstractContextManager[Cluster]]
@@ -32,6 +38,13 @@ def store_path(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
     return local_path(f"{spec.name}.zarr" if out is None else out).absolute()
 
 
+def _spectrum_of(problem: Problem, case: Case) -> tuple[float, NDArray[np.complex128]]:
+    source = problem.source(case)
+    assert not isinstance(source, Wave)
+    data = remembered(source)
+    return data.eps, data.eigenvalues
+
+
 def _is_idle(spec: Spec, root: Path) -> bool:
     """Whether the store seems to hold the study. One that cannot serve it is refused untouched."""
     layout = read_layout(root)
@@ -39,7 +52,7 @@ def _is_idle(spec: Spec, root: Path) -> bool:
     check_writable(root)
     found = Inspection(layout, Depth.RECORDS) if layout else None
     if found:
-        check_adoptable(spec, found)
+        check_adoptable(spec, found, _spectrum_of)
     return plan_for(spec, layout, found).empty
 
 
@@ -49,6 +62,9 @@ def _fill(spec: Spec, root: Path, cluster: Callable[[], Cluster], depth: Depth) 
         release_stale_checkpoints(plan, writer)
         recorder.judge_again(plan)
         recorder.fill_in_means()
+        case = writer.breaking_case
+        if case is not None:
+            recorder.breaking_time(case, breaking_of(plan.spec.problem, case))
         if not plan.empty:
             jobs, workers = jobs_for(plan, recorder), cluster()
             with shown_progress(sum(job.seconds for job in jobs)) as progress:
@@ -68,6 +84,7 @@ def run_study(spec: Spec, root: Path, open_cluster: ClusterSource) -> bool:
             return _fill(spec, root, cluster, Depth.CHECKSUMS)
 
 
-def study_cells(spec: Spec, dataset: Any) -> Any:
+def study_cells(spec: Spec, dataset: xarray.Dataset) -> xarray.Dataset:
     """The part of a store's dataset that the study asks for."""
-    return dataset.sel(aligned(spec, json.loads(dataset.attrs["problem"]), dataset.coords).labels)
+    identity = ProblemIdentity.from_json(dataset.attrs["problem"])
+    return dataset.sel(aligned(spec, identity, dataset.coords).labels)

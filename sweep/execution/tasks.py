@@ -190,6 +190,14 @@ class PdeTask:
         return Segment(None, 1.0, frames, spent + time.thread_time() - start, failure)
 
 
+def breaking_of(problem: Problem, case: Case) -> Breaking:
+    """NaN if the case has no limit, or its breaking cannot be vouched for."""
+    try:
+        return breaking_or_nan(problem.limit_data(case))
+    except InputError:
+        return breaking_or_nan(None)
+
+
 @dataclass(frozen=True)
 class BreakingTask:
     """The breaking of cases that share one search."""
@@ -198,13 +206,7 @@ class BreakingTask:
     cases: list[Case]
 
     def __call__(self) -> list[Breaking]:
-        return list(map(self._breaking, self.cases))
-
-    def _breaking(self, case: Case) -> Breaking:
-        try:
-            return breaking_or_nan(self.problem.limit_data(case))
-        except InputError:
-            return breaking_or_nan(None)
+        return [breaking_of(self.problem, case) for case in self.cases]
 
 
 class _StateUnpickler(pickle.Unpickler):
