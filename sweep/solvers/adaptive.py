@@ -20,10 +20,12 @@ from sweep.multifloat.array import Doubles, limbs_of_doubles, round_to_doubles
 from sweep.multifloat.fft import fast_size
 from sweep.multifloat.tables import working_context
 from sweep.solvers.frames import Frame, Invariants, drifts
+from sweep.solvers.growth import digits_in_one_pass, rounding_noise
 from sweep.solvers.initial import InitialData, held_in_range
 from sweep.solvers.mesh import Mesh, Snapshot
 from sweep.solvers.noise import Noise
-from sweep.solvers.rules import TAIL_DIGITS_SHARE, Plan, amplification, rounding_noise
+from sweep.solvers.probes import Probes, Sightings
+from sweep.solvers.rules import TAIL_DIGITS_SHARE, Plan
 from sweep.solvers.settings import MAX_MESH_POINTS
 from sweep.solvers.spectral import Spectral
 from sweep.solvers.split_step import SplitStep
@@ -54,13 +56,24 @@ class Progress:
     work: int = 0  # stages times points, rejected blocks included
     frames: list[Frame] = field(default_factory=list)
     longest_steps: dict[int, float] = field(default_factory=dict)  # on the way to each frame
+    sightings: Sightings = field(default_factory=dict)  # of periodic data
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.mesh, round_to_doubles(self.values) * self.unit)
 
 
 class AdaptiveSolve:
-    def __init__(self, data: InitialData, times: Sequence[Fraction], x: NDArray[np.float64]):
+    def __init__(
+        self,
+        data: InitialData,
+        times: Sequence[Fraction],
+        x: NDArray[np.float64],
+        noise: Noise | None = None,
+    ):
         self._data, self._times, self._x = data, times, x
         self._eps = data.rounded_eps
-        self.noise = Noise(data)
+        self._noise = Noise(data) if noise is None else noise
+        self._probes = Probes(data) if data.domain else None
         self._spectral = functools.lru_cache(maxsize=1)(Spectral)
         self._built: tuple[object, SplitStep] | None = None
 
@@ -70,8 +83,8 @@ class AdaptiveSolve:
         else:
             mesh = Mesh(plan.start, plan.length, 1)
         points = plan.least_wavenumber * float(plan.length) / math.pi
-        domain = self._data.domain or (plan.start, plan.start + plan.length)
-        blend = Blend(domain, plan.blend) if plan.blend else None
+        left = self._data.domain[0] if self._data.domain else plan.start
+        blend = Blend((left, left + plan.length), plan.blend) if plan.blend else None
         while True:
             mesh = _with_points(mesh, points)
             values, unit = self._data.sample(mesh, plan.limbs, periodise=True, blend=blend)
@@ -82,7 +95,7 @@ class AdaptiveSolve:
                 break
             points = min(2 * mesh.resolution, _most_points(plan))
         if plan.twin:
-            error = plan.gain * self.noise.dither(mesh, plan.twin) / unit
+            error = plan.gain * self._noise.dither(mesh, plan.twin, plan.rounding) / unit
             values, unit = held_in_range(values + limbs_of_doubles(error, plan.limbs), unit)
         return Progress(plan, mesh, values, unit, snapshot.invariants(self._eps))
 
@@ -93,7 +106,7 @@ class AdaptiveSolve:
             return False
         # Far from the origin, the rounding of x itself shows.
         spacings = float((abs(mesh.start) + mesh.length) / mesh.spacing)
-        rounding = data.height * max(_LEAST_MISFIT, 2.0**-52 * spacings) + self.noise.grain
+        rounding = data.height * max(_LEAST_MISFIT, 2.0**-52 * spacings) + self._noise.grain
         return data.misfit(snapshot, blend) <= 10 * plan.tail + rounding
 
     def finished(self, progress: Progress) -> bool:
@@ -101,9 +114,9 @@ class AdaptiveSolve:
 
     def _threshold(self, plan: Plan, time: Fraction) -> float:
         end = float(self._times[plan.frames - 1])
-        to_come = amplification(self._data, end) - amplification(self._data, float(time))
+        to_come = digits_in_one_pass(self._data, end) - digits_in_one_pass(self._data, float(time))
         floor = _TAIL_OF_ROUNDING * rounding_noise(plan.limbs) * self._data.height
-        return max(plan.tail * 10 ** (-TAIL_DIGITS_SHARE * to_come), floor, self.noise.grain)
+        return max(plan.tail * 10 ** (-TAIL_DIGITS_SHARE * to_come), floor, self._noise.grain)
 
     def _stepper(self, progress: Progress) -> SplitStep:
         plan = progress.plan
@@ -126,10 +139,17 @@ class AdaptiveSolve:
     def advance(self, progress: Progress) -> None:
         """One block of steps, or one refinement of the mesh if the block outgrew it."""
         index = len(progress.frames)
-        if not (remaining := self._times[index] - progress.time):
+        stop = self._times[index]
+        if self._probes and (progress.time == stop or self._probes.is_due(progress.time)):
+            progress.sightings[progress.time] = progress.snapshot().at(self._probes.x)
+            progress.dt = Fraction(0)
+        if progress.time == stop:
             progress.frames.append(self._frame(progress))
             progress.dt = Fraction(0)
             return
+        if self._probes:
+            stop = min(stop, self._probes.next_time(progress.time))
+        remaining = stop - progress.time
         dt = progress.dt or self._choose_step(progress, remaining)
         steps, stepper = min(_BLOCK_STEPS, int(remaining / dt)), self._stepper(progress)
         values = stepper.advance(progress.values, dt, steps)
@@ -154,8 +174,7 @@ class AdaptiveSolve:
         progress.mesh, progress.dt = mesh, Fraction(0)
 
     def _frame(self, progress: Progress) -> Frame:
-        plan = progress.plan
-        snapshot = Snapshot(progress.mesh, round_to_doubles(progress.values) * progress.unit)
+        plan, snapshot = progress.plan, progress.snapshot()
         left, right = self._data.domain or (plan.start, plan.start + plan.length)
         return Frame(
             snapshot.at(self._x),

@@ -6,6 +6,11 @@ mesh, step or rounding error, and their difference is taken as the error of the 
 overstates it about tenfold, on purpose. When a rung fails to shrink the difference, rounding is
 suspected and a limb is added.
 
+On a period, a difference cannot be trusted to show rounding: both solves may lose the same faint
+seed, or agree by chance. There the limbs follow from the bound in `growth`, and what it leaves is
+part of the error. Where that would take many limbs, twins measure the growth, and the limbs are
+doubled until it is harmless.
+
 Data with a kink converge slowly at best, so their ladder ends at a small budget of work.
 """
 
@@ -18,11 +23,13 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.solvers import rules
+from sweep.solvers import growth, rules
 from sweep.solvers.adaptive import AdaptiveSolve, Progress, TooFine
 from sweep.solvers.frames import Frame
 from sweep.solvers.initial import InitialData
-from sweep.solvers.noise import TWINS
+from sweep.solvers.noise import TWINS, Noise
+from sweep.solvers.period import period_of
+from sweep.solvers.probes import Sightings, separation
 from sweep.solvers.settings import MAX_PDE_LIMBS, ToTolerance
 from sweep.solvers.work import NEXT_SOLVE, foresee
 
@@ -41,6 +48,9 @@ _HARMLESS_KINK = 100  # one whose error is this far below the tolerance sets no 
 _KINK_RUNG_COST = 8
 _KINK_WORK = 6e8  # the most for one solve, at one limb: some seconds
 _SAMPLING_WORK = 3000  # for each point of the mesh, in stages
+_ROUNDINGS = 100  # the effect of every stage's rounding, against that of one at the start
+_BOUND_MARGIN = 10  # on rounding amplified by its bound, for the steepness of a spike
+_HARMLESS_SHARE = 0.1  # of the tolerance, for amplified rounding or a faint mismatch
 _OUTPUT_ROUNDING = 4e-15  # of interpolating in double precision, relative to max |u|
 
 # Rough data can need a mesh without end. A run gives up at this much work, or a multiple of what
@@ -62,6 +72,7 @@ class ControlledState:
     difference: float = math.inf  # the worst between the last two solves
     frames: list[Frame] = field(default_factory=list)  # the best so far
     previous: list[Frame] = field(default_factory=list)  # from the last solve
+    sightings: Sightings = field(default_factory=dict)  # likewise
     step_limits: list[float] = field(default_factory=list)  # for the next
     finished: bool = False
     first: Progress | None = None  # the first solve, while its twins run
@@ -79,16 +90,30 @@ class ControlledRun:
         data = data.on(settings.domain)
         self.data, self._settings, self._times = data, settings, times
         self._window = (float(x.min()), float(x.max()))
-        self._solver = AdaptiveSolve(data, times, x)
-        self.noise = self._solver.noise
-        self._target = rules.target(data, settings)
-        self._rough = rules.kink_floor(data, float(times[-1])) > self._target / _HARMLESS_KINK
-        forecast = foresee(data, settings, float(times[-1]), len(times), self._window)
+        self._target, self._duration = rules.target(data, settings), float(times[-1])
+        self._period: Fraction | None = None
+        self._faint_mismatch, self.noise = 0.0, Noise(data)
+        if data.domain:
+            self._find_period()
+        self._solver = AdaptiveSolve(data, times, x, self.noise)
+        self._rough = rules.kink_floor(data, self._duration) > self._target / _HARMLESS_KINK
+        forecast = foresee(data, settings, self._duration, len(times), self._window)
         self._expected_work = forecast.point_stages
+
+    def _find_period(self) -> None:
+        """To enough digits for the growth, and for the number of periods out to the furthest x."""
+        data, digits = self.data, growth.digits_lost(self.data, self._duration)
+        far = math.log10(1 + max(map(abs, self._window)))
+        limbs = growth.limbs_to_withstand(digits + far, self._target / data.height) + 1
+        self._period, mismatch = period_of(data, limbs)
+        if _BOUND_MARGIN * mismatch * 10**digits < _HARMLESS_SHARE * self._target:
+            self._faint_mismatch = mismatch
+        elif not self.noise.is_rounding:
+            self.noise = Noise(data, mismatch)
 
     def start(self) -> ControlledState:
         aim, order, limbs = rules.first_settings(
-            self.data, self._settings, float(self._times[-1]), self.noise.is_rounding
+            self.data, self._settings, self._duration, self.noise.is_rounding
         )
         return ControlledState(aim, order, limbs, step_limits=[math.inf] * len(self._times))
 
@@ -96,7 +121,7 @@ class ControlledRun:
         return self._plan(self.start())
 
     def _plan(self, state: ControlledState) -> rules.Plan:
-        return rules.make_plan(
+        plan = rules.make_plan(
             self.data,
             float(self._times[len(state.step_limits) - 1]),
             self._window,
@@ -107,6 +132,7 @@ class ControlledRun:
             limbs=state.limbs,
             rung=state.rung,
         )
+        return dataclasses.replace(plan, length=self._period or plan.length)
 
     def finished(self, state: ControlledState) -> bool:
         return state.finished
@@ -135,38 +161,85 @@ class ControlledRun:
             self._finish(state, str(error))
 
     def _after_solve(self, state: ControlledState, solve: Progress) -> None:
-        if self.noise and not state.rung:
+        if not state.rung and (self.noise or self._rounding_is_unbounded(state)):
             state.first = state.first or solve
             if solve.plan.twin:
                 self._measure_noise(state, state.first, solve)
+                if self._needs_more_limbs(state):
+                    self._start_again(state)
+                    return
             if solve.plan.twin < TWINS:
-                twin, gain = solve.plan.twin + 1, self.noise.gain(self._target)
-                state.solve = self._solver.start(
-                    dataclasses.replace(solve.plan, twin=twin, gain=gain)
-                )
+                state.solve = self._solver.start(self._next_twin(state, solve.plan))
                 return
             solve, state.first = state.first, None
         self._compare(state, solve)
         self._climb(state, solve)
 
+    def _next_twin(self, state: ControlledState, plan: rules.Plan) -> rules.Plan:
+        rounding = _ROUNDINGS * self._rounding(state) if self._rounding_is_unbounded(state) else 0.0
+        gain = self.noise.gain(self._target)
+        return dataclasses.replace(plan, twin=plan.twin + 1, gain=gain, rounding=rounding)
+
+    def _rounding(self, state: ControlledState) -> float:
+        return self.data.height * growth.rounding_noise(state.limbs)
+
+    def _rounding_is_unbounded(self, state: ControlledState) -> bool:
+        return rules.must_measure_rounding(self.data, self._duration, self._target, state.limbs)
+
+    def _needs_more_limbs(self, state: ControlledState) -> bool:
+        """Whether the twins may have strayed by rounding, and more limbs are to be had."""
+        if self._settings.limbs or state.limbs == MAX_PDE_LIMBS:
+            return False
+        if self.noise.level > _ROUNDINGS * self._rounding(state):
+            return False
+        strayed = max(state.noise) > _HARMLESS_SHARE * self._target
+        return strayed and self._rounding_is_unbounded(state)
+
+    def _start_again(self, state: ControlledState) -> None:
+        digits = growth.digits_lost(self.data, self._duration)
+        enough = growth.limbs_to_withstand(digits, self._target / self.data.height)
+        state.limbs, state.work = min(2 * state.limbs, enough), 0
+        state.solve, state.first, state.noise = None, None, []
+
+    def noise_cause(self, state: ControlledState) -> str:
+        """What the twins have found to break the tolerance."""
+        if self.noise.level > _ROUNDINGS * self._rounding(state) or not self._rounding_is_unbounded(
+            state
+        ):
+            return self.noise.cause
+        cure = "give more limbs, or none" if self._settings.limbs else "no run has more limbs"
+        return f"the flow amplifies the rounding at limbs = {state.limbs}; {cure}"
+
     def _measure_noise(self, state: ControlledState, first: Progress, twin: Progress) -> None:
         errors = [
-            self.noise.amplified(float(np.abs(a.u - b.u).max()), twin.plan.gain)
-            for a, b in zip(first.frames, twin.frames, strict=True)
+            self.noise.amplified(difference, twin.plan.gain)
+            for difference in self._differences(twin, first.frames, first.sightings)
         ]
         state.noise = list(map(max, errors, state.noise or errors))
         state.work += twin.work
 
+    def _differences(
+        self, solve: Progress, frames: list[Frame], sightings: Sightings
+    ) -> list[float]:
+        """Between a solve and an earlier one, at each output time that it has reached."""
+        apart = separation(solve.sightings, sightings, self.data.height)
+        return [
+            max(float(np.abs(frame.u - other.u).max()), apart.get(t, 0.0))
+            for frame, other, t in zip(solve.frames, frames, self._times, strict=False)
+        ]
+
     def _compare(self, state: ControlledState, solve: Progress) -> None:
-        for index, frame in enumerate(solve.frames):
-            if not state.rung:
-                state.frames.append(dataclasses.replace(frame, error=math.inf))
-                continue
+        if not state.rung:
+            state.frames = [dataclasses.replace(frame, error=math.inf) for frame in solve.frames]
+            return
+        differences = self._differences(solve, state.previous, state.sightings)
+        for index, (frame, difference) in enumerate(zip(solve.frames, differences, strict=True)):
             # Two solves may end on like meshes, so each frame brings its own spectral tail.
-            difference, tail = np.abs(frame.u - state.previous[index].u).max(), frame.error
+            tail = frame.error
             if self.data.kinks:
                 difference, tail = _KINK_DIFFERENCE_FACTOR * difference, _KINK_TAIL_FACTOR * tail
             error = difference + tail + self._shared_rounding(frame, self._times[index])
+            error += self._bounded_rounding(state, self._times[index])
             # The later solve is the better judge, so its verdict stands even where it is worse.
             state.frames[index] = dataclasses.replace(
                 frame, error=float(error) + _noise(state, index)
@@ -182,6 +255,13 @@ class ControlledRun:
         turns = size * self.data.height * float(t) / self.data.rounded_eps
         drift = abs(frame.mass_drift) * (1 + turns) if frame.limbs == 1 else 0.0
         return size * (_OUTPUT_ROUNDING + drift)
+
+    def _bounded_rounding(self, state: ControlledState, t: Fraction) -> float:
+        """The most that rounding and a faint mismatch come to on a period, unless twins tell."""
+        if not self.data.domain or self._rounding_is_unbounded(state):
+            return 0.0
+        level = self._rounding(state) + self._faint_mismatch
+        return _BOUND_MARGIN * level * 10 ** growth.digits_lost(self.data, float(t))
 
     def _is_settled(self, state: ControlledState, index: int) -> bool:
         """Whether the time meets the tolerance, or is as good as the data allow."""
@@ -202,9 +282,14 @@ class ControlledRun:
                 return
         elif state.rung > 1 and not difference < state.difference / 2:
             state.stalls += 1
-            can_add = not self._settings.limbs and state.limbs < MAX_PDE_LIMBS
-            if state.stalls > (_MAX_STALLS if can_add else 1):
+            if self.data.domain:  # rounding is accounted for
+                can_add, patience = False, _MAX_STALLS
+                cause = "the flow amplifies the errors of the step too much by then"
+            else:
+                can_add = not self._settings.limbs and state.limbs < MAX_PDE_LIMBS
+                patience = _MAX_STALLS if can_add else 1
                 cause = f"rounding at limbs = {state.limbs} is the likely cause"
+            if state.stalls > patience:
                 self._finish(state, f"finer settings stopped helping; {cause}")
                 return
             if can_add:  # the next difference will still show this solve's rounding
@@ -213,13 +298,15 @@ class ControlledRun:
                 stretch = _STALLED_STRETCH
         state.aim /= self._next_rung(difference)
         state.stretch *= stretch
+        if self.data.domain and not self._settings.order:  # the aim may have to fall a long way
+            state.order = rules.order_for(self.data, self._duration, state.aim)
         # Shorter steps everywhere, even where the output times alone set their length.
         longest = [solve.longest_steps.get(index, math.inf) for index in range(missing[-1] + 1)]
         shorter = _SHORTER_STEPS ** (6 / min(solve.plan.order, 6))
         state.step_limits = [shorter * dt for dt in longest]
         state.difference, state.previous, state.solve = difference, solve.frames, None
         state.rung, state.work = state.rung + 1, state.work + solve.work
-        state.last_work = solve.work
+        state.last_work, state.sightings = solve.work, solve.sightings
 
     def _next_rung(self, difference: float) -> float:
         """Aim for the next solve to be within the tolerance, so that the one after confirms it."""
@@ -236,7 +323,7 @@ class ControlledRun:
         for index, frame in enumerate(state.frames):
             if not frame.error <= self._settings.tolerance:
                 noisy = _noise(state, index) > min(frame.error, self._target) / 2
-                cause = self.noise.cause if noisy else reason
+                cause = self.noise_cause(state) if noisy else reason
                 state.frames[index] = dataclasses.replace(frame, shortfall=cause)
         state.finished, state.solve, state.previous = True, None, []
 

@@ -74,7 +74,7 @@ def evolve(
             run.advance(state)
             for time, error in zip(named, state.noise, strict=False):
                 if error > tolerance:  # no need to wait for the rest
-                    raise _missed(tolerance, time, error, run.noise.cause)
+                    raise _missed(tolerance, time, error, run.noise_cause(state))
         frames: list[Frame] = state.frames
         if misses := [
             (f.error, time, f.shortfall)

@@ -1,7 +1,8 @@
 """What is uncertain in initial data: the rounding of samples, or a mismatch at a domain's ends.
 
 No refinement removes it, and all solves share it. So its growth is measured by *twins*: repeats of
-the first solve from data with a magnified random error of the same size and place.
+the first solve from data with a magnified random error of the same size and place. They can
+measure the growth of a solve's own rounding too.
 """
 
 import functools
@@ -24,13 +25,14 @@ _DITHERED_BAND = 0.7  # of the mesh's wavenumbers; shorter waves are stable, and
 
 
 class Noise:
-    def __init__(self, data: InitialData) -> None:
+    def __init__(self, data: InitialData, mismatch: float = 0.0) -> None:
+        """The mismatch is one across the domain's ends that is too small for doubles to show."""
         self._data, source = data, data.source
         shape = source.shape if isinstance(source, Wave) else None
         self._samples = shape if isinstance(shape, Samples) else None
         self._amplitude = float(source.amplitude) if isinstance(source, Wave) else 1.0
         self._rounded = data.outline if shape and data.outline and data.outline.is_rounded else None
-        self._mismatch = data.seam.mismatch if data.domain else 0.0
+        self._mismatch = max(data.seam.mismatch, mismatch) if data.domain else 0.0
 
     def __bool__(self) -> bool:
         return bool(self._rounded or self._mismatch)
@@ -91,12 +93,13 @@ class Noise:
             return _SAFETY * difference
         return _SAFETY * (difference / gain + self.level)
 
-    def dither(self, mesh: Mesh, seed: int) -> Complex:
-        """A random error like it, on a whole mesh."""
+    def dither(self, mesh: Mesh, seed: int, floor: float) -> Complex:
+        """A random error like it, on a whole mesh, and nowhere smaller than the floor."""
         x = float(mesh.start) + float(mesh.spacing) * np.arange(mesh.size)
         draws = np.random.default_rng(seed).standard_normal(2 * mesh.size).view(complex)
         kept = np.abs(scipy.fft.fftfreq(mesh.size)) <= _DITHERED_BAND / 2
-        return scipy.fft.ifft(scipy.fft.fft(self._sizes(x, mesh) * draws) * kept)
+        sizes = self._sizes(x, mesh) + floor
+        return scipy.fft.ifft(scipy.fft.fft(sizes * draws) * kept)
 
     def _sizes(self, x: NDArray[np.float64], mesh: Mesh) -> NDArray[np.float64]:
         data, length, sizes = self._data, float(mesh.length), np.zeros(len(x))

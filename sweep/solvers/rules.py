@@ -11,21 +11,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sweep.multifloat.limbs import resolution
 from sweep.solvers.extent import extent
+from sweep.solvers.growth import (
+    PLAIN_DOUBLE_FLOOR,
+    digits_in_one_pass,
+    digits_lost,
+    limbs_to_withstand,
+    withstands,
+)
 from sweep.solvers.initial import InitialData
-from sweep.solvers.settings import MAX_PDE_LIMBS, ToTolerance
+from sweep.solvers.settings import ToTolerance
 
-# Digits lost to the instability. A plane wave loses log₁₀ e = 0.43 for each radian of its phase.
-_DIGITS_PER_RADIAN = 0.5
-_DIGITS_PER_SOLITON, _DIGITS_WITHOUT_SOLITONS = 0.6, 2  # the cap that integrability sets
-_MOST_DIGITS = 250  # more than any run can carry, and few enough that no aim underflows
-
-# Rounding, relative to the height.
-_DOUBLE_NOISE = 1e-15
-_FFT_HEADROOM = 100  # over the resolution of two limbs or more
-_ROUNDING_MARGIN = 100  # between amplified rounding and the tolerance
-_PLAIN_DOUBLE_FLOOR = 1e-9  # the bias of rounded twiddles adds up to about this over a long run
+# Past this many limbs, it is cheaper to measure the growth of rounding than to allow for its bound.
+_AFFORDABLE_LIMBS = 4
 
 # The first aim. Past this many digits lost, first solves miss by a digit for each so many more.
 _SAFE_DIGITS, _DIGITS_PER_MISS = 30, 28
@@ -43,7 +41,7 @@ _ORDER_8_AIM, _ORDER_8_RIPPLE_AIM = 1e-9, 1e-11  # below these, order 8 costs le
 _RIPPLE_STEP_SPARE, _RIPPLE_STEP_SHARE = 4.6, 0.54
 
 # The mesh. Wavenumbers are in units of height / eps and of speed / eps.
-_FIRST_WAVENUMBER, _FIRST_PER_SPEED = 4, 1.5  # the instability reaches 2
+_FIRST_WAVENUMBER, _FIRST_PER_SPEED = 4, 1.5
 _BROKEN_PER_DIGIT, _BROKEN_PER_SPEED = 8.5, 3
 TAIL_DIGITS_SHARE = (
     0.4  # of the digits that rounding loses, those that the top of the spectrum loses
@@ -52,6 +50,7 @@ _TAIL_SHARE = 0.3  # of the aim, for the top of the spectrum
 
 # Not fitted: margins for general data.
 _BANDWIDTH_MARGIN = 1.2  # so that the data end below the top of the spectrum
+_UNSTABLE_BAND = 2  # to either side of a wave, in height / eps
 _KINK_REFINEMENT = 2  # of the finest mesh, from one solve of data with a kink to the next
 _KINK_REACH = 8  # of the first solve's wavenumber: about the finest that is affordable
 
@@ -71,6 +70,7 @@ class Plan:
     blend: float = 0.0  # the width over which the ends are joined, if they are
     twin: int = 0  # which twin this is, if it is one; see `noise`
     gain: float = 0.0  # of a twin's error
+    rounding: float = 0.0  # what that error holds for the solve's own rounding
 
     @property
     def frames(self) -> int:
@@ -82,25 +82,12 @@ class Plan:
         return self.courant / (height * (self.broken_wavenumber if broken else wavenumber))
 
 
-def amplification(data: InitialData, t: float) -> float:
-    """Digits lost to the modulational instability by time t; integrability caps them."""
-    growing = _DIGITS_PER_RADIAN * data.height**2 * t / data.rounded_eps
-    capped = _DIGITS_PER_SOLITON * data.N + _DIGITS_WITHOUT_SOLITONS
-    return min(growing, capped, _MOST_DIGITS)
-
-
-def rounding_noise(limbs: int) -> float:
-    """The rounding error of a run before amplification, relative to the height."""
-    return _DOUBLE_NOISE if limbs == 1 else _FFT_HEADROOM * resolution(limbs)
-
-
-def limbs_for(data: InitialData, duration: float, tolerance: float) -> int:
-    if kink_floor(data, duration) >= tolerance >= _PLAIN_DOUBLE_FLOOR * data.height:
+def _first_limbs(data: InitialData, duration: float, aim: float) -> int:
+    if kink_floor(data, duration) >= aim >= PLAIN_DOUBLE_FLOOR * data.height:
         return 1  # what the mesh misses of a kink is amplified too, and is far above rounding
-    allowed = math.log10(tolerance / data.height / _ROUNDING_MARGIN) - amplification(data, duration)
-    fewest = 1 if tolerance >= _PLAIN_DOUBLE_FLOOR * data.height else 2
-    fits = (k for k in range(fewest, MAX_PDE_LIMBS) if math.log10(rounding_noise(k)) <= allowed)
-    return next(fits, MAX_PDE_LIMBS)
+    fewest = limbs_to_withstand(digits_in_one_pass(data, duration), aim / data.height)
+    enough = limbs_to_withstand(digits_lost(data, duration), aim / data.height)
+    return enough if enough <= max(_AFFORDABLE_LIMBS, fewest + 1) else max(fewest, 2)
 
 
 def target(data: InitialData, settings: ToTolerance) -> float:
@@ -113,15 +100,22 @@ def first_settings(
 ) -> tuple[float, int, int]:
     """The aim, the order and the limbs of a run's first solve."""
     aim = _first_aim(data, duration, target(data, settings))
-    limbs = limbs_for(data, duration, aim)
+    limbs = _first_limbs(data, duration, aim)
     if data_are_doubles:  # two limbs already round far less than such data do
         limbs = min(limbs, 2)
-    return aim, settings.order or _order_for(data, duration, aim), settings.limbs or limbs
+    return aim, settings.order or order_for(data, duration, aim), settings.limbs or limbs
+
+
+def must_measure_rounding(data: InitialData, duration: float, aim: float, limbs: int) -> bool:
+    """Whether periodic data have too few limbs for the bound on its growth to vouch for them."""
+    return bool(data.domain) and not withstands(
+        limbs, digits_lost(data, duration), aim / data.height
+    )
 
 
 def _first_aim(data: InitialData, duration: float, tolerance: float) -> float:
     """A first solve that misses the tolerance costs a third, so aim lower where misses grow."""
-    caution = 10 ** (max(0.0, amplification(data, duration) - _SAFE_DIGITS) / _DIGITS_PER_MISS)
+    caution = 10 ** (max(0.0, digits_in_one_pass(data, duration) - _SAFE_DIGITS) / _DIGITS_PER_MISS)
     aim = max(tolerance / 2 / caution, kink_floor(data, duration))
     return min(aim, _LOOSEST_AIM * data.height)
 
@@ -133,14 +127,14 @@ def kink_floor(data: InitialData, duration: float) -> float:
     local = _local_aim(data, duration, _LOOSEST_AIM * data.height)
     wavenumber = _KINK_REACH * _broken_wavenumber(data, local)
     left_out = sum(kink.strength / wavenumber**kink.power for kink in data.kinks)
-    return left_out * 10 ** (TAIL_DIGITS_SHARE * amplification(data, duration))
+    return left_out * 10 ** (TAIL_DIGITS_SHARE * digits_in_one_pass(data, duration))
 
 
 def _local_aim(data: InitialData, duration: float, aim: float) -> float:
     """Errors of the step are smooth, and are amplified far less than rounding is."""
     breakings = max(1.0, data.height * duration / data.width / _BREAKING_TIME)
     growth = min(breakings**_BROKEN_POWER, _MOST_BROKEN_GROWTH)
-    digits = amplification(data, duration) / _DIGITS_PER_STEP_DIGIT
+    digits = digits_in_one_pass(data, duration) / _DIGITS_PER_STEP_DIGIT
     return aim / data.height / growth * 10**-digits
 
 
@@ -151,11 +145,11 @@ def _ripple_aim(data: InitialData, duration: float, aim: float) -> float:
     """
     if not data.rippled:
         return math.inf
-    spare = _RIPPLE_STEP_SPARE - _RIPPLE_STEP_SHARE * amplification(data, duration)
+    spare = _RIPPLE_STEP_SPARE - _RIPPLE_STEP_SHARE * digits_in_one_pass(data, duration)
     return aim / data.height * 10**spare
 
 
-def _order_for(data: InitialData, duration: float, aim: float) -> int:
+def order_for(data: InitialData, duration: float, aim: float) -> int:
     """At equal work, order 8 is the more accurate only at small errors."""
     if _local_aim(data, duration, aim) < _ORDER_8_AIM:
         return 8
@@ -188,9 +182,11 @@ def make_plan(
     most = broken * _KINK_REFINEMENT**rung if data.kinks else math.inf
     bandwidth = min(_BANDWIDTH_MARGIN * data.bandwidth(_TAIL_SHARE * aim), most)
     least = max((_FIRST_WAVENUMBER * height + _FIRST_PER_SPEED * data.speed) / eps, bandwidth)
+    if data.domain:  # the mesh must hold every ripple that can grow, however faint its seed
+        least = max(least, bandwidth + _BANDWIDTH_MARGIN * _UNSTABLE_BAND * height / eps)
     if data.is_general:  # a gap in the spectrum can hide a harmonic, so each solve starts finer
         least *= stretch**2
-    digits = amplification(data, duration)
+    digits = digits_in_one_pass(data, duration)
     start, length, blend = extent(
         data, duration, window, aim=aim, digits_lost=digits, stretch=stretch, most_wavenumber=most
     )

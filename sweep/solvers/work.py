@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.multifloat.fft import fast_size
 from sweep.scattering.solitons import Ensemble, GivenSolitons, solitons_of
-from sweep.solvers import rules
+from sweep.solvers import growth, rules
 from sweep.solvers.initial import InitialData
 from sweep.solvers.noise import TWINS, Noise
 from sweep.solvers.settings import MAX_MESH_POINTS, MAX_PDE_LIMBS, ToTolerance
@@ -71,9 +72,10 @@ def foresee(
     held = float(plan.length) / math.pi / (2 if data.even else 1)  # points for each wavenumber
     moments = np.linspace(0, duration, _MOMENTS + 1).tolist()
     wavenumbers = np.array([_wavenumber(data, plan, t) for t in moments])
+    wavenumbers = np.maximum(wavenumbers, fast_size(1) / held)  # no mesh is smaller
     points = held * wavenumbers
     dt = np.minimum([plan.longest_step(k, data.height) for k in wavenumbers[1:]], plan.step_limits)
-    twins = TWINS if noise else 0
+    twins = TWINS if noise or rules.must_measure_rounding(data, duration, aim, limbs) else 0
     stages = (duration / dt + outputs) / _MOMENTS * SPLITTINGS[order].stages
     stages *= 1 + twins + NEXT_SOLVE
     if order == 2:
@@ -121,5 +123,6 @@ def _wavenumber(data: InitialData, plan: rules.Plan, t: float) -> float:
 
 def _digits_short(data: InitialData, duration: float, tolerance: float) -> float:
     """By how many digits rounding, at the most limbs and once amplified, passes the tolerance."""
-    noise = math.log10(rules.rounding_noise(MAX_PDE_LIMBS)) + rules.amplification(data, duration)
+    noise = math.log10(growth.rounding_noise(MAX_PDE_LIMBS))
+    noise += growth.digits_in_one_pass(data, duration)
     return noise - math.log10(max(tolerance / data.height, 1e-16))

@@ -13,7 +13,7 @@ from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start, ToTolerance
-from sweep.study import cost
+from sweep.solvers.work import foresee
 
 X = {"start": -1, "stop": 1, "step": "1/512"}
 
@@ -70,11 +70,11 @@ def test_the_first_solve_allows_for_the_ripples_of_a_large_ensemble():
 
 def test_a_hopeless_run_from_the_ensemble_is_priced_as_such():
     data = InitialData(Ensemble(Profile(bell_shape("gaussian")), 2000), Start("ensemble"))
-    assert 1e10 < cost.pde_cost(data, ToTolerance(1e-5), 1.0, 1, 1).seconds < np.inf
+    assert 1e15 < foresee(data, ToTolerance(1e-5), 1.0, 1).point_stages < np.inf
 
 
 def test_progress_moves_through_every_solve(monkeypatch):
-    monkeypatch.setattr(rules, "limbs_for", lambda *_: 1)
+    monkeypatch.setattr(rules, "_first_limbs", lambda *_: 1)
     data = InitialData(Ensemble(Profile(bell_shape("sech")), 30), Start())
     run = ControlledRun(data, ToTolerance(1e-9), [Fraction(1, 2)], np.zeros(1))
     state, seen = run.start(), collections.defaultdict(list)
@@ -131,7 +131,7 @@ def test_too_few_limbs_show_in_the_estimate():
 
 
 def test_a_limb_is_added_when_the_first_guess_is_too_low(monkeypatch):
-    monkeypatch.setattr(rules, "limbs_for", lambda *_: 1)
+    monkeypatch.setattr(rules, "_first_limbs", lambda *_: 1)
     x, frames = solve({"tolerance": 1e-9}, profile="sech", N=30, t=0.5, x=X)
     assert frames[0].limbs == 2
     assert_met(frames, sweep.ensemble("sech", 30, x, [0.5]), 1e-9)
