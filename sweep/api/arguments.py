@@ -1,5 +1,6 @@
 """Checking the arguments of the public functions, by the rules of a study file."""
 
+from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any, SupportsFloat, TypeAlias
 
@@ -8,17 +9,19 @@ import xarray
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.exact import is_sequence, items_of, rational, scalar, shown
 from sweep.initial.profile import Profile, bell_shape
 from sweep.initial.samples import Samples
 from sweep.initial.wave import Wave
+from sweep.inputs.exact import rational
+from sweep.inputs.items import is_sequence, items_of, scalar
+from sweep.inputs.text import at, shown
+from sweep.inputs.values import number, positive, readable, whole
 from sweep.scattering.solitons import MAX_N
-from sweep.study.toml_file import at
-from sweep.study.values import number, positive, readable, whole
 
 Real: TypeAlias = SupportsFloat | str  # any real number, a 0-d array, or text such as "1/3"
 
 _MAX_ITEMS = 2**24  # of a sequence that is not an array, and may have no end
+_ROW_NAMES = ("index", "row", "rows", "dim_0")
 
 
 def profile_of(profile: Any, amplitude: Any) -> Profile:
@@ -68,16 +71,17 @@ def _double(value: Any) -> float:
         raise InputError(f"{shown(value)} is out of range") from None
 
 
-def wave_of(profile: Any, N: Any, eps: Any, amplitude: Any, phase: Any) -> Wave:
+def wave_of(
+    profile: Any, N: Any, eps: Any, amplitude: Any, phase: Any, x: NDArray[np.float64] | None = None
+) -> Wave:
+    """The data of `solve`. A function is searched for features near the output points x too."""
     numbers: dict[str, Fraction] = {}
     for name, value in (("N", N), ("eps", eps), ("amplitude", amplitude)):
         if value is not None or name == "amplitude":
             with at(f"{name}:"):
                 numbers[name] = positive(value)
     if isinstance(profile, xarray.DataArray) and profile.ndim:
-        if profile.ndim > 1 or profile.dims[0] not in profile.coords:
-            raise InputError("profile: samples must have one dimension, with x as its coordinate")
-        profile = Samples.checked(profile[profile.dims[0]].values, profile.values)
+        profile = _samples(profile)
     elif is_sequence(profile):
         raise InputError("profile: give samples as a DataArray, with x as its coordinate")
     elif not callable(profile):
@@ -85,4 +89,38 @@ def wave_of(profile: Any, N: Any, eps: Any, amplitude: Any, phase: Any) -> Wave:
     if not (phase is None or callable(phase) or isinstance(phase := scalar(phase), str)):
         with at("phase:"):
             phase = readable(number(phase))
-    return Wave.checked(profile, phase=phase, parameters=None, **numbers)
+    return Wave.checked(profile, phase=phase, parameters=None, watched=x, **numbers)
+
+
+def _samples(array: xarray.DataArray) -> Samples:
+    declared = scalar(array.attrs.get("exact"))
+    exact = (
+        isinstance(declared, int | np.integer | np.bool_) and declared == 1
+    )  # netCDF has no bool
+    return Samples.checked(array[_position(array)].values, array.values, exact=bool(exact))
+
+
+def _position(array: xarray.DataArray) -> Hashable:
+    """The coordinate that gives the samples' x: the one of that name, or else the dimension's."""
+    rule = "profile: samples must have one dimension, with x as its coordinate"
+    if array.ndim > 1:
+        raise InputError(rule)
+    (dimension,) = array.dims
+    for name in ("x", "X"):
+        if name in array.coords:
+            if not array[name].ndim:
+                raise InputError(f"{rule}; these are over {shown(dimension)}, at one x")
+            return name
+    if dimension not in array.coords:
+        raise InputError(rule)
+    labels = array[dimension].values
+    others = [
+        name
+        for name, other in array.coords.items()
+        if name != dimension and other.ndim and other.dtype.kind in "iuf"
+    ]
+    counts_rows = labels.dtype.kind in "iu" and (np.diff(labels) == 1).all()
+    if counts_rows and (others or str(dimension).lower() in _ROW_NAMES):
+        cure = f", as with .rename({{{others[0]!r}: 'x'}})" if others else ""
+        raise InputError(f"{rule}; {shown(dimension)} only numbers the rows. Name their x{cure}")
+    return dimension

@@ -12,12 +12,14 @@ Complex = NDArray[np.complex128]
 # Local interpolation on a mesh this much finer equals the trigonometric one to rounding.
 _OVERSAMPLING, _STENCIL = 4, 36
 _BATCH = 8192
+_NEAR = 2  # periods from the origin
 
 
 def interpolated(u: Complex, start: Fraction, length: Fraction, x: NDArray[np.float64]) -> Complex:
     """The values at x, from those at start + j length / len(u)."""
     size = len(u)
     density = _OVERSAMPLING * size / length
+    x = _reduced(x, length)
     whole, part = divmod(start * density, 1)
     position = x * float(density) - float(part)
     below = np.floor(position)
@@ -36,6 +38,15 @@ def interpolated(u: Complex, start: Fraction, length: Fraction, x: NDArray[np.fl
         values = fine.take(index[rows, None] + nodes, mode="wrap")
         result[rows] = np.einsum("ij,ij->i", terms, values) / terms.sum(axis=1)
     return result
+
+
+def _reduced(x: NDArray[np.float64], length: Fraction) -> NDArray[np.float64]:
+    """The same points, less whole periods, so that a far x loses no digits."""
+    far = np.flatnonzero(np.abs(x) > _NEAR * float(length))
+    if len(far):
+        x = x.astype(float)
+        x[far] = [float(Fraction(point) % length) for point in x[far].tolist()]
+    return x
 
 
 def _oversampled(u: Complex) -> Complex:

@@ -7,15 +7,13 @@ tells a kink from a feature that is merely sharp.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.initial.doubles import Points, Shape, Values
 from sweep.initial.formula import Formula
 from sweep.initial.samples import Samples
-from sweep.initial.survey import Shape
 from sweep.initial.tree import switches
 
 _ORDER = 8
@@ -38,13 +36,16 @@ class Kink:
 
 
 def kinks_of(
-    shape: Shape, x: NDArray[np.float64], values: NDArray[Any], weights: NDArray[Any], rounded: bool
+    shape: Shape, x: Points, values: Values, weights: Points, rounded: bool, error: float = 0.0
 ) -> list[Kink]:
-    """The worst few, given a survey and how much each point of it matters, from 0 to 1."""
+    """The worst few, given a survey and how much each point of it matters, from 0 to 1.
+
+    A `rounded` shape is good only to a double, or to the `error` if that is more.
+    """
     if isinstance(shape, Samples) or (isinstance(shape, Formula) and not switches(shape.tree)):
         return []
     kinks: list[Kink] = []
-    noise = _ROUNDING * float(np.abs(values * weights).max())
+    noise = max(_ROUNDING * float(np.abs(values * weights).max()), 2.0**_ORDER * error)
     for stride in (stride for stride in _STRIDES if len(x) > 8 * _ORDER * stride):
         centres = slice(_ORDER // 2 * stride, None, stride)
         sizes = np.abs(np.diff(values[::stride], _ORDER))
@@ -64,22 +65,51 @@ def kinks_of(
     return kinks
 
 
+def distinct(kinks: list[Kink]) -> list[Kink]:
+    """The first at each place."""
+    return [k for n, k in enumerate(kinks) if all(k.x != earlier.x for earlier in kinks[:n])]
+
+
+def located(shape: Shape, kink: Kink) -> gmpy2.mpfr:
+    """Its place at the precision of the gmpy2 context, or to a double if the shape rounds x."""
+    bits = gmpy2.get_context().precision
+    # Beside |x|^p, a difference of step h needs p times the bits of h.
+    with gmpy2.context(precision=math.ceil((max(kink.power, 0) + 1) * (bits + 32))):
+        size = max(1, abs(kink.x))
+        step = gmpy2.mpfr(1e-6 + _SHORTEST_STEP * size)
+        centre = kink.x + step / math.pi
+        while step > gmpy2.mul_2exp(gmpy2.mpfr(size), -bits - 8):
+            difference, place = _largest_difference(shape, centre, step)
+            if not difference > 0:
+                break
+            centre, step = place, step / 2
+    return +centre if abs(centre) > 8 * step else gmpy2.mpfr(0)
+
+
+def _largest_difference(
+    shape: Shape, centre: gmpy2.mpfr, step: gmpy2.mpfr
+) -> tuple[gmpy2.mpfr, gmpy2.mpfr]:
+    """Of those at this step around the centre, and its place."""
+    points = [centre + j * step for j in range(-12, 13)]
+    differences = np.abs(np.diff(np.array(shape.on_numbers(points), object), _ORDER))
+    index = int(np.argmax(differences))
+    return differences[index], points[index + _ORDER // 2]
+
+
 def _followed(shape: Shape, place: float, step: float, floor: float) -> Kink | None:
     sizes: list[float] = []
     with gmpy2.context(precision=256):
         centre = gmpy2.mpfr(place) + step / math.pi  # so that no point falls on the singularity
         while step > _SHORTEST_STEP * max(1, abs(place)):
-            points = [centre + j * gmpy2.mpfr(step) for j in range(-12, 13)]
-            differences = np.abs(np.diff(np.array(shape.on_numbers(points), object), _ORDER))
-            index = int(np.argmax(differences))
-            if not differences[index] > floor:
+            difference, nearer = _largest_difference(shape, centre, gmpy2.mpfr(step))
+            if not difference > floor:
                 break
-            if differences[index] > _HUGE:
+            if difference > _HUGE:
                 return Kink(round(float(centre), 6) + 0.0, -1, math.inf)
-            sizes.append(float(differences[index]))
+            sizes.append(float(difference))
             if len(sizes) > 2 and sizes[-3] > 4 ** (_ORDER - 0.5) * sizes[-1]:
                 return None
-            centre, step = points[index + _ORDER // 2], step / 2
+            centre, step = nearer, step / 2
     if len(sizes) <= _FITTED_LEVELS:
         return None
     power = math.log2(sizes[-1 - _FITTED_LEVELS] / sizes[-1]) / _FITTED_LEVELS

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-import difflib
 import functools
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import gmpy2
+import numpy as np
 
 from sweep.errors import InputError
-from sweep.exact import plain_text, shown, to_mpfr
-from sweep.initial.formula import FUNCTIONS, Formula, Function, Parameters
+from sweep.initial.formula import FUNCTIONS, Bindings, Formula, Function
+from sweep.initial.survey import FINE, survey
 from sweep.initial.tree import contains
+from sweep.inputs.choices import did_you_mean
+from sweep.inputs.exact import to_mpfr
+from sweep.inputs.text import plain_text, shown
 
 NAMED = {"gaussian": "exp(-x^2)", "sech": "sech(x)"}
 _SECH = Formula.parse(NAMED["sech"])
 _NAMED_SHAPES = tuple(map(Formula.parse, NAMED.values()))
 _ROUGH = "is not analytic, or too nearly so: it has a kink, or a step too steep to integrate"
 _CHECK_BITS = 400
+_FAINT = 1e-50  # of the height: no fault below it counts
 _CURVATURE_BITS = 4096  # at the centre of a plateau, A'' is exponentially small
 _AREA_CHECK_BITS = 128
 _SMALLEST, _LARGEST = 1e-6, 1e6  # of the height and the width
@@ -75,7 +80,7 @@ def check_amplitude(amplitude: Fraction) -> None:
         raise InputError(f"amplitude must lie between {_SMALLEST:g} and {_LARGEST:g}")
 
 
-def read_shape(text: Any, parameters: Parameters | None = None) -> Formula:
+def read_shape(text: Any, parameters: Bindings | None = None) -> Formula:
     """The formula that a name or a formula stands for."""
     if not isinstance(text, str):
         raise InputError(f'a profile is "gaussian", "sech" or a formula in x, not {shown(text)}')
@@ -84,13 +89,12 @@ def read_shape(text: Any, parameters: Parameters | None = None) -> Formula:
         return Formula(Formula.parse(NAMED[name]).tree, name)
     known = (*FUNCTIONS, "x", "e", "pi", "i", *map(str.lower, parameters or ()))
     if name.isalpha() and name not in known:
-        nearest = difflib.get_close_matches(name, NAMED, 1)
-        cure = f'did you mean "{nearest[0]}"?' if nearest else 'use "gaussian", "sech" or a formula'
+        cure = did_you_mean(name, NAMED, 'use "gaussian", "sech" or a formula')
         raise InputError(f"unknown profile {shown(text)}; {cure}")
     return Formula.parse(text, parameters)
 
 
-def bell_shape(text: Any, parameters: Parameters | None = None) -> Formula:
+def bell_shape(text: Any, parameters: Bindings | None = None) -> Formula:
     """The formula that a name or a formula stands for, if it meets every assumption."""
     shape = read_shape(text, parameters)
     if fault := broken_assumption(shape):
@@ -166,13 +170,15 @@ def broken_assumption(shape: Formula) -> str | None:
     if not shape.is_plainly_real:
         return "is not real"
     with gmpy2.context(precision=_CHECK_BITS):
-        f = shape.function()
+        f: Function = functools.cache(shape.function())
         height, width = f(gmpy2.mpfr(0)), gmpy2.mpfr(_extent(shape, 0.5))
         if not gmpy2.is_finite(height):
             return "is not defined at x = 0"
         scale = width if height > 0 and _SMALLEST / 10 < width < 1e9 else gmpy2.mpfr(1)
-        x = [scale * gmpy2.sinh(gmpy2.mpfr(j) / 256) for j in range(256 * 12)]
+        x = _until_faint(f, (scale * gmpy2.sinh(gmpy2.mpfr(j) / 256) for j in range(256 * 12)))
         if fault := _sampled_fault(f, x):
+            return fault
+        if fault := _sampled_fault(f, sorted({*x, *map(gmpy2.mpfr, _suspects(shape))})):
             return fault
         if width > 1e9 or not _decays_rapidly(f, width):
             return "is not rapidly decaying: it must fall faster than every power of x"
@@ -188,14 +194,37 @@ def broken_assumption(shape: Formula) -> str | None:
     return None if _area_rule(shape) else _ROUGH
 
 
+def _until_faint(f: Function, points: Iterable[gmpy2.mpfr]) -> list[gmpy2.mpfr]:
+    kept = []
+    for point in points:
+        kept.append(point)
+        if 0 < f(point) < _FAINT * f(kept[0]):
+            break
+    return kept
+
+
+def _suspects(shape: Formula) -> list[float]:
+    """Values of |x| that close in on each place where the survey sees or suspects a feature."""
+    found = survey(shape, None, FINE, None)
+    x, values = found.x, found.values
+    rises = np.diff(values) * np.sign(x[1:] + x[:-1])
+    places = np.abs([*found.clues, *found.landmarks, *x[[rises.argmax(), values.argmin()]]])
+    places = np.unique(places)[:, None]
+    offsets = np.outer([-1, 0, 1], 4.0 ** -np.arange(1, 22)).ravel()
+    return np.unique(np.abs(places + (1 + places) * offsets)).tolist()
+
+
 def _sampled_fault(f: Function, x: list[Any]) -> str | None:
+    """How the values at ±x fail to be those of a bell. The points rise from 0."""
     slack = gmpy2.mul_2exp(gmpy2.mpfr(1), -_CHECK_BITS // 2)
+    faint = _FAINT * f(x[0])
     samples: list[tuple[Any, Any, Any]] = []
     for point in x:
-        # Further out, a tail may underflow, or be lost to cancellation as in 1 - tanh(x)^2.
-        if samples and 0 < samples[-1][1] < 1e-50 * samples[0][1]:
-            break
-        samples.append((point, f(point), f(-point)))
+        right, left = f(point), f(-point)
+        # Far out, a tail may underflow, overflow, or be lost to cancellation as in 1 - tanh(x)^2.
+        vanished = samples and 0 < samples[-1][1] < faint
+        if not vanished or abs(right) > faint or abs(left) > faint:
+            samples.append((point, right, left))
     for point, right, left in samples:
         if not (gmpy2.is_nan(right) or gmpy2.is_nan(left)):
             if abs(right - left) > slack * (abs(right) + abs(samples[0][1])):
@@ -205,7 +234,7 @@ def _sampled_fault(f: Function, x: list[Any]) -> str | None:
     for point, value, _ in samples[1:]:
         if value <= 0:
             return f"is not positive: it is {value:.4g} at x = {point:.4g}"
-    for (point, value, _), (_, following, _) in itertools.pairwise(samples):
+    for (_, value, _), (point, following, _) in itertools.pairwise(samples):
         if following > value * (1 + slack):
             return f"is not single-humped: it rises away from the centre at x = {point:.4g}"
     return None

@@ -16,12 +16,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.errors import InputError
 from sweep.initial.interpolation import Complex, interpolated
+from sweep.initial.uniform import UNEVENNESS, last_place, uniform_grid
 
 Domain = tuple[Fraction, Fraction]
 
 MIN_SAMPLES, MAX_SAMPLES = 16, 2**22
 
-_UNEVENNESS = 1e-6  # of the spacing: the most that x may stray from a uniform grid
 _NOISY_SHARE = 8  # the top eighth of the spectrum is taken for noise
 _NOISE_SPAN = 17  # the number of samples over which the noise is taken as level
 _TAPER_WIDTH, _TAPER_CENTRE = 2, 7  # in samples, the second from each end
@@ -37,12 +37,13 @@ class Samples:
     rounding: float  # of a value, relative to it
     jitter: float  # of x
     periodic: bool = False
+    exact: bool = False  # the user vouches for every value, so short waves are data and not noise
 
     text = "given as samples"
     is_plainly_even = False
 
     @classmethod
-    def checked(cls, x: ArrayLike, values: ArrayLike) -> Samples:
+    def checked(cls, x: ArrayLike, values: ArrayLike, *, exact: bool = False) -> Samples:
         """From real or complex values at uniform x, rising or falling."""
         x, values = _numbers("x", x, "iuf"), _numbers("values", values, "iufc")
         if x.shape != values.shape or not MIN_SAMPLES <= len(x) <= MAX_SAMPLES:
@@ -52,15 +53,10 @@ class Samples:
             )
         if x[0] > x[-1]:
             x, values = x[::-1], values[::-1]
-        first, last = Fraction(float(x[0])), Fraction(float(x[-1]))
-        spacing = (last - first) / (len(x) - 1)
-        stray = float(np.abs(x - np.linspace(float(first), float(last), len(x))).max())
-        last_place = _rounding(x) * float(max(abs(first), abs(last)))
-        step = float(spacing)
-        if not step or stray > min(_UNEVENNESS * step + 4 * last_place, step / 10):
-            raise InputError("the x of the samples is not uniform; give equally spaced points")
-        content = values.astype(complex).tobytes()
-        return cls(first, spacing, content, _rounding(values), stray + last_place / 2)
+        rounding = 2.0**-52 if exact else last_place(values)
+        grid = uniform_grid(x, values.astype(complex), exact=exact)
+        content = grid.values.tobytes()
+        return cls(grid.start, grid.spacing, content, rounding, grid.jitter, exact=exact)
 
     @property
     def values(self) -> Complex:
@@ -78,7 +74,7 @@ class Samples:
         """As periodic data, if they span one period, with or without its second end."""
         length, count = domain[1] - domain[0], len(self.values)
         for points in (count, count - 1):
-            if abs(points * self.spacing - length) <= _UNEVENNESS * self.spacing + 4 * self.jitter:
+            if abs(points * self.spacing - length) <= UNEVENNESS * self.spacing + 4 * self.jitter:
                 jitter = self.jitter + float(abs(points * self.spacing - length))
                 content = self.values[:points].tobytes()
                 return dataclasses.replace(
@@ -101,14 +97,14 @@ class Samples:
 
     @functools.cached_property
     def noise(self) -> NDArray[np.float64]:
-        """The uncertainty of each sample: its rounding, and what the shortest waves show."""
+        """The uncertainty of each sample: its rounding, and any noise in the shortest waves."""
         import scipy.ndimage
 
         u = self._tapered
         short = np.abs(scipy.fft.fftfreq(len(u))) >= (1 - 1 / _NOISY_SHARE) / 2
         seen = np.abs(scipy.fft.ifft(scipy.fft.fft(u) * short)) * np.sqrt(_NOISY_SHARE)
         slope = np.abs(np.gradient(u, float(self.spacing)))
-        noise = seen + self.rounding * np.abs(u) + self.jitter * slope
+        noise = (0 if self.exact else seen) + self.rounding * np.abs(u) + self.jitter * slope
         return scipy.ndimage.maximum_filter1d(noise, _NOISE_SPAN, mode="wrap")
 
     def on_array(self, x: NDArray[Any]) -> Complex:
@@ -130,7 +126,3 @@ def _numbers(name: str, given: ArrayLike, kinds: str) -> NDArray[Any]:
     if np.ma.is_masked(given) or not (np.abs(array) < 1e30).all():
         raise InputError(f"the {name} of the samples must all be finite")
     return array
-
-
-def _rounding(array: NDArray[Any]) -> float:
-    return max(2.0**-52, float(np.finfo(array.dtype).eps) if array.dtype.kind in "fc" else 0)

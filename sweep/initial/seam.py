@@ -19,8 +19,9 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from sweep.exact import ROUNDING, to_mpfr
 from sweep.initial.samples import Domain
+from sweep.inputs.exact import to_mpfr
+from sweep.inputs.rounding import ROUNDING
 
 _WIDTHS = 1 / np.array([16, 32, 64, 128, 256])  # the choices of σ, in periods
 

@@ -1,33 +1,50 @@
-"""Where data live and where they are sharp, found by dense sampling in double precision."""
+"""Where data live and where they are sharp, found by sampling in double precision.
+
+The points are those of a fixed grid, and of finer ones wherever that misses a `details.Detail`.
+"""
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
-import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.initial.clues import FURTHEST as FURTHEST
+from sweep.initial.clues import clues, grid
+from sweep.initial.details import Detail, details
+from sweep.initial.doubles import (
+    CEILING,
+    Points,
+    Shape,
+    Values,
+    defined_values,
+    finite_values,
+    rounding_errors,
+)
 from sweep.initial.formula import Formula
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Domain, Samples
 
-Shape = Formula | PythonFunction | Samples
+Phase = Formula | PythonFunction | None
 
-FURTHEST = 1e4
-NEGLIGIBLE = 1e-40  # of the height: where data are smaller, they need not be defined
-_FINEST = 2**18
-_CEILING = 1e100
+COARSE, FINE = 2**12 + 1, 2**16 + 1  # points of the grid; a coarse one is not searched for details
+_DETAIL_POINTS = 4  # the most for one detail, over those of the grid
+_NOISE_STRIDE = 64
 
 
 @dataclass(frozen=True)
 class Survey:
-    x: NDArray[np.float64]
-    values: NDArray[Any]
+    x: Points
+    values: Values
     height: float
     width: float  # height over steepest slope
-    landmarks: list[float]  # where it is highest, steepest and most curved
+    landmarks: list[float]  # where it is highest, steepest and most curved, and each detail
     undefined: float | None  # the point nearest 0 at which it has no finite value
+    grid: Points  # the smoothly spaced points among x, with any that a detail has replaced
+    on_grid: Values
+    clues: Points
+    details: list[Detail]
+    phase_details: list[Detail]  # of shape · phase
+    noise: float  # of a function's values, where that passes a double's rounding
 
     def ends(self, level: float) -> list[float]:
         """Those of the interval in which it passes the level; none if it never does."""
@@ -37,65 +54,91 @@ class Survey:
 
 @functools.lru_cache(maxsize=8)
 @np.errstate(all="ignore")
-def survey(shape: Shape, domain: Domain | None = None, points: int = _FINEST) -> Survey:
+def survey(
+    shape: Shape, domain: Domain | None = None, points: int = 2**18, phase: Phase = None
+) -> Survey:
     """Over the domain, or else over the line, more sparsely further out."""
-    if domain:
-        x = np.linspace(float(domain[0]), float(domain[1]), points)
-    elif isinstance(shape, Samples):
-        x = np.linspace(shape.x[0], shape.x[-1], max(points, 2 * len(shape.values)))
+    if isinstance(shape, Samples):
+        points = max(points, 2 * len(shape.values))
+    if isinstance(shape, Samples) and not domain:
+        base = np.linspace(shape.x[0], shape.x[-1], points)
     else:
-        x = np.sinh(np.linspace(-1, 1, points) * np.arcsinh(FURTHEST))
-    values = finite_values(shape, x)
-    defined = np.abs(values) < _CEILING
-    undefined = None if defined.all() else float(x[~defined][np.abs(x[~defined]).argmin()])
-    values = np.where(defined, values, np.where(np.isnan(values), 0, _CEILING))
+        base = grid(domain, points)
+    on_grid = finite_values(shape, base)
+    defined = np.abs(on_grid) < CEILING
+    undefined = None if defined.all() else float(base[~defined][np.abs(base[~defined]).argmin()])
+    on_grid = np.where(defined, on_grid, np.where(np.isnan(on_grid), 0, CEILING))
+    hidden, own, of_phase, noise = np.empty(0), list[Detail](), list[Detail](), 0.0
+    if points > COARSE and undefined is None:
+        hidden, noise = clues(shape, domain), _noise(shape, base)
+        most = _DETAIL_POINTS * points
+        if not isinstance(shape, Samples):
+            evaluate = functools.partial(defined_values, shape)
+            own = details(evaluate, base, on_grid, hidden, noise=noise, most_points=most)
+        if phase:
+            places = np.union1d(hidden, clues(phase, domain) if isinstance(phase, Formula) else [])
+            of_phase = _phase_details(shape, phase, base, on_grid, places, noise)
+    x, values = _merged(shape, base, on_grid, [*own, *of_phase], domain)
     slope = np.gradient(values, x)
     height, steepest = float(np.abs(values).max()), float(np.abs(slope).max())
     landmarks = [float(x[np.abs(f).argmax()]) for f in (values, slope, np.gradient(slope, x))]
+    landmarks += [detail.band.sharpest for detail in (*own, *of_phase)]
     width = height / steepest if steepest else FURTHEST
-    return Survey(x, values, height, width, landmarks, undefined)
+    return Survey(
+        x, values, height, width, landmarks, undefined, base, on_grid, hidden, own, of_phase, noise
+    )
 
 
-@np.errstate(all="ignore")
-def finite_values(
-    shape: Shape, x: NDArray[np.float64], weights: NDArray[Any] | None = None
-) -> NDArray[Any]:
-    """The values at rising x, mended where doubles overflow on the way, as in log(cosh(x)).
-
-    They are 0 where they are undefined but do not matter: where the weights are negligible, or
-    without weights, past where the values themselves have become so.
-    """
-    size = np.abs(weights) if weights is not None else None
-    matters = np.ones(len(x), bool) if size is None else ~(size <= NEGLIGIBLE * np.nanmax(size))
-    found = shape.on_array(x[matters])
-    values = np.zeros(len(x), found.dtype)
-    values[matters] = found
-    lost = ~np.isfinite(values)
-    if not lost.any():
-        return values
-    least = NEGLIGIBLE * np.abs(values[~lost]).max(initial=0) if size is None else -1
-    edges = np.flatnonzero(np.diff(lost, prepend=False, append=False))
-    for first, last in edges.reshape(-1, 2).tolist():
-        beside = [abs(values[index]) for index in (first - 1, last) if 0 <= index < len(x)]
-        if len(beside) == 1 and beside[0] <= least:
-            values[first:last] = 0
-        elif not _mend(shape, x[first:last], values[first:last], least):
-            break
-    return values
+def _noise(shape: Shape, x: Points, weights: Points | None = None) -> float:
+    """The largest error of a function's values, times the weights."""
+    if not isinstance(shape, PythonFunction):
+        return 0.0
+    weights = np.ones(len(x)) if weights is None else weights
+    chosen = np.flatnonzero(weights > 1e-16 * weights.max())[::_NOISE_STRIDE]
+    errors = rounding_errors(shape.on_array, x[chosen], np.gradient(x)[chosen])
+    return float((errors * weights[chosen]).max(initial=0))
 
 
-def _mend(shape: Shape, x: NDArray[np.float64], values: NDArray[Any], least: float) -> bool:
-    """Fill in from gmpy2, whose range is wider, going outward; return whether that worked."""
-    outward, previous = np.argsort(np.abs(x)), np.inf
-    with gmpy2.context(precision=64):
-        for part in np.array_split(outward, 1 + len(x) // 64):
-            found = np.array(shape.on_numbers(list(map(gmpy2.mpfr, x[part].tolist()))), complex)
-            if not np.isfinite(found).all():
-                if not previous <= least:
-                    return False
-                found = np.nan_to_num(found, posinf=0, neginf=0)
-            values[part] = found if np.iscomplexobj(values) else found.real
-            previous = abs(found[-1])
-            if previous > _CEILING:
-                return False
-    return True
+def _phase_details(
+    shape: Shape,
+    phase: Formula | PythonFunction,
+    x: Points,
+    values: Values,
+    places: Points,
+    noise: float,
+) -> list[Detail]:
+    def product(points: Points) -> Values:
+        weights = defined_values(shape, points)
+        return weights * defined_values(phase, points, weights)
+
+    phases = defined_values(phase, x, values)
+    strong = np.abs(values) > 1e-16 * np.abs(values).max()
+    noise *= np.abs(phases[strong]).max(initial=0)
+    if isinstance(shape, Samples):
+        noise += 2.0**-48 * np.abs(values).max() * np.abs(phases).max()
+    noise += _noise(phase, x, np.abs(values))
+    most = _DETAIL_POINTS * len(x)
+    return details(product, x, values * phases, places, noise=noise, most_points=most)
+
+
+def _merged(
+    shape: Shape, x: Points, values: Values, found: list[Detail], domain: Domain | None
+) -> tuple[Points, Values]:
+    """With the points of each detail in place of any that are much sparser."""
+    low, high = map(float, domain or (-np.inf, np.inf))
+    for detail in sorted(found, key=lambda detail: -detail.spacing):
+        gaps = np.diff(x, prepend=-np.inf, append=np.inf)[np.searchsorted(x, detail.x)]
+        gaps[np.interp(detail.x, x, np.abs(values)) == 0] = np.inf  # lost in an overflow, perhaps
+        finer = detail.x[(2 * detail.spacing < gaps) & (low <= detail.x) & (detail.x <= high)]
+        if len(finer):
+            nearest = np.searchsorted(finer, x - detail.spacing / 2).clip(max=len(finer) - 1)
+            kept = np.abs(finer[nearest] - x) > detail.spacing / 2
+            x, values = np.append(x[kept], finer), np.append(values[kept], _at(shape, finer))
+            order = np.argsort(x)
+            x, values = x[order], values[order]
+    return x, values
+
+
+def _at(shape: Shape, x: Points) -> Values:
+    values = defined_values(shape, x)
+    return np.where(np.abs(values) < CEILING, values, CEILING)

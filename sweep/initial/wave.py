@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.exact import shown, to_mpfr
+from sweep.initial.doubles import Points, Shape, finite_values
 from sweep.initial.formula import Formula, Parameters
+from sweep.initial.outline import Outline, outline
 from sweep.initial.profile import (
     Profile,
     bell_shape,
@@ -25,7 +26,9 @@ from sweep.initial.profile import (
 )
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Domain, Samples
-from sweep.initial.survey import Shape, finite_values
+from sweep.initial.tree import Computed
+from sweep.inputs.exact import to_mpfr
+from sweep.inputs.text import shown
 
 _LEAST_EPS, _MOST_EPS = 1e-12, 1e12
 
@@ -50,16 +53,23 @@ class Wave:
         amplitude: Fraction = Fraction(1),
         phase: str | Callable[[Any], Any] | None = None,
         parameters: Parameters | None = None,
+        watched: Points | None = None,
     ) -> Wave:
-        """Whether the data decay or are periodic depends on the run: see `solvers.checks`."""
+        """Whether the data decay or are periodic depends on the run: see `solvers.checks`.
+
+        A function is searched for features around the `watched` points, as well as around 0.
+        """
         if (eps is None) == (N is None):
             raise InputError("give exactly one of eps and N")
         if N is not None and not N > 0:
             raise InputError("N must be positive")
         check_amplitude(amplitude)
-        bound = tuple((parameters or {}).items())
-        shape = _shape(profile, bound, bell=N is not None)
-        wave = cls(shape, amplitude, _phase(phase, bound), eps, None if N is None else Fraction(N))
+        bound: _Bound = (*(parameters or {}).items(), *([("eps", eps)] if eps else []))
+        shape = _shape(profile, bound, watched, bell=N is not None)
+        count = None if N is None else Fraction(N)
+        if count and isinstance(shape, Formula):
+            bound += (("eps", Computed("eps", Profile.eps, (Profile(shape, amplitude), count))),)
+        wave = cls(shape, amplitude, _phase(phase, bound), eps, count)
         with gmpy2.context(precision=53):
             if not _LEAST_EPS <= wave.eps() <= _MOST_EPS:
                 name = "eps" if N is None else "the eps that N gives"
@@ -87,6 +97,10 @@ class Wave:
     @property
     def is_plainly_real(self) -> bool:
         return self.shape.is_plainly_real and not self.phase
+
+    def survey(self, domain: Domain | None = None) -> Outline:
+        """Of the shape and the phase, without the amplitude; over the domain, or the line."""
+        return outline(self.on(domain).shape, self.phase, domain)
 
     def on(self, domain: Domain | None) -> Wave:
         """The same data for a periodic problem, where samples may stand for one period."""
@@ -118,10 +132,10 @@ class Wave:
         return values * np.exp(1j * finite_values(self.phase, x, values).real / eps)
 
 
-_Bound = tuple[tuple[str, Fraction], ...]
+_Bound = tuple[tuple[str, Fraction | Computed], ...]
 
 
-def _shape(profile: Any, parameters: _Bound, *, bell: bool) -> Shape:
+def _shape(profile: Any, parameters: _Bound, watched: Points | None, *, bell: bool) -> Shape:
     if isinstance(profile, str):
         return _formula_shape(profile, parameters, bell)
     if not (isinstance(profile, Samples) or callable(profile)):
@@ -133,7 +147,7 @@ def _shape(profile: Any, parameters: _Bound, *, bell: bool) -> Shape:
             "N needs a bell-shaped formula; with a function or samples, "
             "give eps in place of N, and use split-step"
         )
-    return profile if isinstance(profile, Samples) else PythonFunction(profile)
+    return profile if isinstance(profile, Samples) else PythonFunction(profile, watched)
 
 
 @functools.lru_cache(maxsize=4096)

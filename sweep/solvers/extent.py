@@ -60,7 +60,7 @@ def extent(
     images = _with_images(data, duration, window, (low - travel, high + travel), stretch)
     if not data.general:
         return images
-    low, high = data.ends(CORE * data.height, duration)
+    low, high = data.kept(window, travel, level)
     cut = _with_cuts(data, min(low, window[0]) - travel, max(high, window[1]) + travel, stretch)
     # With a kink the travel leaves the fastest waves out, so a cut could lose one that matters.
     shorter = cut.length < images.length and not data.kinks
@@ -74,7 +74,7 @@ def _kink_wavenumber(data: InitialData, duration: float, aim: float) -> float:
     spread = math.sqrt(2 * math.pi * data.rounded_eps * duration)
     radiated = [(k.strength / (aim * spread)) ** (1 / (max(k.power, 0) + 1)) for k in data.kinks]
     smooth = data.speed / data.rounded_eps - math.log(aim / data.height) / data.width
-    return max(*radiated, data.bandwidth(CORE * data.height)) + smooth
+    return max(*radiated, data.bandwidth(CORE * data.height), data.packet_bandwidth(aim)) + smooth
 
 
 def _with_images(

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
-from sweep.exact import shown, to_mpfr
-from sweep.initial.outline import FINE
+from sweep.initial.doubles import finite_values
 from sweep.initial.seam import Blend, Seam, seam_of
-from sweep.initial.survey import finite_values, survey
+from sweep.initial.survey import FINE, survey
 from sweep.initial.wave import Wave
+from sweep.inputs.exact import to_mpfr
+from sweep.inputs.text import shown
 from sweep.multifloat.array import Doubles, limbs_of_numbers, round_to_doubles, split, to_numbers
 from sweep.multifloat.limbs import power_of_two_above, precision
 from sweep.multifloat.tables import working_context

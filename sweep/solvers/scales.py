@@ -7,13 +7,13 @@ from typing import Any, Self
 
 import gmpy2
 
-from sweep.exact import to_mpfr
 from sweep.initial.kinks import Kink
 from sweep.initial.outline import CORE, Outline, outline
 from sweep.initial.profile import Profile
 from sweep.initial.samples import Domain
 from sweep.initial.survey import Survey, survey
 from sweep.initial.wave import Wave
+from sweep.inputs.exact import to_mpfr
 from sweep.scattering.inverse.nsoliton import support
 from sweep.scattering.solitons import Ensemble, GivenSolitons, Source, solitons_of
 from sweep.solvers.settings import Start
@@ -175,6 +175,11 @@ class Scales:
         widest = max(found, default=0.0)
         return widest if self.is_general or widest > _SHARP * self._usual_bandwidth(level) else 0.0
 
+    def packet_bandwidth(self, level: float) -> float:
+        """That of the data's smooth packets, which a mesh must hold even if it misses a kink."""
+        general = self.general
+        return general.packet_bandwidth(level / self.height, self.rounded_eps) if general else 0.0
+
     def _usual_bandwidth(self, level: float) -> float:
         widths = [self.profile.width] if self.profile else []
         widths += [self._added.width] if self._added else []
@@ -194,6 +199,13 @@ class Scales:
         assert not isinstance(self.source, Wave)
         solitons, times = solitons_of(self.source), (0, -duration if self.backward else duration)
         return [end for t in times for end in support(solitons, t, -math.log(level))]
+
+    def kept(self, window: tuple[float, float], travel: float, level: float) -> list[float]:
+        """The ends of what no cut may touch, if nothing goes further than `travel` in time."""
+        assert self.general
+        ends = self.general.kept(window, travel, level / self._amplitude)
+        ends += self._added.ends(CORE * self.height) if self._added else []
+        return [min(ends), max(ends)]
 
     def crossing_length(self, duration: float) -> float:
         """The least period at which no moving soliton runs through the core of an image.

@@ -32,7 +32,7 @@ from sweep.initial.profile import Profile, bell_shape
         ("sech(x)/x^2", "not defined at x = 0"),
         ("sech(x)*abs(x)/x", "not defined at x = 0"),
         ("sech(x)*exp(i*x^2)", "not real.*give eps in place of N, and use split-step"),
-        ("gausian", 'did you mean "gaussian"'),
+        ("gausian", "did you mean 'gaussian'"),
     ],
 )
 def test_a_profile_is_refused_with_the_assumption_that_it_breaks(profile, fault):

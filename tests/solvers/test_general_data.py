@@ -192,7 +192,7 @@ def test_a_fixed_mesh_takes_general_data(dx, warning):
         ("sech(x)", lambda x: 1j * x, "is not real"),
         ("sech(x)", "sqrt(x)", "is undefined at x = -"),
         ("sech(x)", "mu*x", "unknown name 'mu'"),
-        (lambda x: np.exp(-x * x), None, "must take one mpmath number"),
+        (lambda x: x.size + x.ln(), None, "must take an mpmath number, a float or"),
         (lambda x: "1", None, "not a number"),
         ([1, 2], None, "a profile is a name, a formula"),
     ],

@@ -1,0 +1,165 @@
+"""Stretches of data that are too fine for a grid, found and then sampled on their own.
+
+Where a grid follows the data, their eighth differences are as small as rounding. Each stretch in
+which they are not is sampled ever more finely, until its Fourier transform is resolved. The same
+test is made around each clue, on a grid that closes in on it geometrically.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.typing import NDArray
+
+from sweep.initial.bands import Band, Window
+from sweep.initial.doubles import Evaluate, Points, Values, rounding_errors
+
+FAINTEST = 1e-14  # of the height: the least feature that stands clear of a double's rounding
+_ORDER = 8
+_ROUGH = 100  # a difference over the faintest feature; rounding alone gives 2^8 last places
+
+# An aliased packet can look smooth, but its envelope shows on a grid of this many points.
+_SPARSE_POINTS = 2**13
+_LOOK_SPACINGS = 16  # of the grid: how far the look around a clue goes
+_LOOK_STEP, _CLOSEST_LOOK = 0.05, 1e-12  # in the logarithm of the distance; relative to 1 + |x|
+_FEWEST_POINTS, _MOST_REFINEMENT = 256, 256  # the second, over the points that found the stretch
+_BREAKS = np.array([-4096, -512, -64, 64, 512, 4096])  # a long stretch is taken in pieces
+_SHORTEST_PIECE = 32
+_MOST_STRETCHES = 64
+_NOISE_POINTS, _MOST_NOISE = 32, 1e-6  # the second, of a detail's height: more is a fast wave
+
+
+@dataclass(frozen=True)
+class Detail:
+    x: Points  # uniform
+    values: Values
+    spacing: float
+    noise: float  # the error of a value
+    band: Band  # of what a polynomial background leaves
+    is_resolved: bool
+    is_tail: bool  # it is part of a stretch that runs to an end of the grid
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    x: Points
+    values: Values
+    is_tail: bool = False
+
+
+def details(
+    evaluate: Evaluate, x: Points, values: Values, clues: Points, *, noise: float, most_points: int
+) -> list[Detail]:
+    """Those of a function, given its values on a smoothly spaced grid x.
+
+    `noise` is the error of a value, if that passes a double's. `most_points` is for each detail.
+    """
+    looks = [_look(evaluate, x, values, clue) for clue in clues.tolist()]
+    height = max(float(np.abs(seen).max()) for seen in (values, *(look.values for look in looks)))
+    faintest = max(FAINTEST * height, 10 * noise)
+    stretches = list(_rough_stretches(x, values, faintest))
+    for look in looks:
+        rough = np.flatnonzero(_is_rough(look.values, 1, faintest))
+        if len(rough) and not _is_foreseen(look, x, values, faintest):
+            hull = slice(rough[0], rough[-1] + 1)
+            stretches.append(_Stretch(look.x[hull], look.values[hull]))
+    found: list[Detail] = []
+    for stretch in sorted(stretches, key=lambda stretch: stretch.x[0] - stretch.x[-1]):
+        if not any(wider.band.explains(stretch.x, stretch.values) for wider in found):
+            found.append(_resolved(evaluate, stretch, noise + 2.0**-52 * height, most_points))
+    return [detail for detail in found if detail.band.height > faintest]
+
+
+def _is_foreseen(look: _Stretch, x: Points, values: Values, faintest: float) -> bool:
+    """Whether interpolation on the grid gives what the look has seen."""
+    import scipy.interpolate
+
+    first, last = np.searchsorted(x, look.x[[0, -1]]) + np.array([-_ORDER, _ORDER])
+    near, inside = slice(max(first, 0), last), (x[0] <= look.x) & (look.x <= x[-1])
+    if inside.sum() < len(inside) / 3:
+        return False
+    spline = scipy.interpolate.make_interp_spline(x[near], values[near], k=_ORDER - 1)
+    misfit = np.abs(spline(look.x[inside]) - look.values[inside]).max()
+    return bool(misfit <= faintest and (inside.all() or np.ptp(look.x) < np.ptp(x) / 100))
+
+
+def _look(evaluate: Evaluate, x: Points, values: Values, clue: float) -> _Stretch:
+    def within(radius: float) -> _Stretch:
+        closest = _CLOSEST_LOOK * (1 + abs(clue))
+        steps = math.ceil(math.asinh(radius / closest) / _LOOK_STEP)
+        points = clue + closest * np.sinh(_LOOK_STEP * np.arange(-steps, steps + 1))
+        return _Stretch(points, evaluate(points))
+
+    index = min(max(int(np.searchsorted(x, clue)), 1), len(x) - 1)
+    spacing = (x[index] - x[index - 1]) * max(1.0, abs(clue) / np.abs(x).max())
+    look = within(_LOOK_SPACINGS * spacing)
+    # A wide feature is left to the grid, unless the grid has ended or has lost it in an overflow.
+    edges = np.abs(look.values[[0, -1]])
+    seen = np.interp(look.x[[0, -1]], x, np.abs(values), left=0, right=0)
+    unseen = (edges > FAINTEST * np.abs(look.values).max()) & (seen == 0)
+    at_the_end = abs(clue) > np.abs(x).max() / 2 > abs(x[0] + x[-1]) and edges.any()
+    if (unseen.any() or at_the_end) and abs(clue) / 2 > _LOOK_SPACINGS * spacing:
+        return within(abs(clue) / 2)
+    return look
+
+
+def _is_rough(values: Values, stride: int, faintest: float) -> NDArray[np.bool_]:
+    """Whether each point lies within a difference that is too large."""
+    large = np.abs(np.diff(values[::stride], _ORDER)) > _ROUGH * faintest
+    covered = np.convolve(large, np.ones(_ORDER + 1)) > 0
+    return np.repeat(covered, stride)[: len(values)]
+
+
+def _rough_stretches(x: Points, values: Values, faintest: float) -> Iterator[_Stretch]:
+    stride = max(1, len(x) // _SPARSE_POINTS)
+    rough = _is_rough(values, 1, faintest) | _is_rough(values, stride, faintest)
+    for first, last in runs(rough, _ORDER * stride, _MOST_STRETCHES):
+        inside = (x[first] + _SHORTEST_PIECE < _BREAKS) & (x[last] - _SHORTEST_PIECE > _BREAKS)
+        is_tail = first == 0 or last == len(x) - 1
+        for low, high in itertools.pairwise([first, *np.searchsorted(x, _BREAKS[inside]), last]):
+            yield _Stretch(x[low : high + 1], values[low : high + 1], is_tail)
+
+
+def runs(marked: NDArray[np.bool_], least_gap: int, most: int) -> list[tuple[int, int]]:
+    """The first and last index of each run of marked points, joined across the shorter gaps."""
+    indices = np.flatnonzero(marked)
+    if not len(indices):
+        return []
+    gaps = np.diff(indices)
+    wide = np.flatnonzero(gaps > least_gap)
+    ends = np.sort(wide[np.argsort(-gaps[wide], kind="stable")[: most - 1]])
+    firsts, lasts = indices[np.append(0, ends + 1)], indices[np.append(ends, -1)]
+    return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
+
+
+def _resolved(evaluate: Evaluate, stretch: _Stretch, noise: float, most_points: int) -> Detail:
+    low, high = stretch.x[[0, -1]].tolist()
+    # The window of a long, far stretch is kept clear of the data at the origin.
+    edge = min(high - low, max(min(abs(low), abs(high)), _SHORTEST_PIECE))
+    window, points = Window(low, high, edge), _FEWEST_POINTS
+    most_points = min(most_points, _MOST_REFINEMENT * len(stretch.x))
+    # Digits can cancel, as in exp(-x^2 + 5000*x - 6250000).
+    places = np.linspace(low, high, _NOISE_POINTS)
+    seen = rounding_errors(evaluate, places, (high - low) / most_points).max()
+    noise = max(noise, min(seen, _MOST_NOISE * np.abs(stretch.values).max()))
+    while True:
+        # A spacing of few bits, so that the points are exactly uniform however far out they are.
+        spacing = _with_few_bits((high - low + edge) / points)
+        x = spacing * (math.floor((low - edge / 2) / spacing) + np.arange(points, dtype=float))
+        values, sparse = evaluate(x), slice(None, None, points // _FEWEST_POINTS)
+        band = Band(x, values, window, noise, Chebyshev.fit(x[sparse], values[sparse], _ORDER - 1))
+        is_resolved = band.explains(stretch.x, stretch.values)
+        if is_resolved or 4 * points > most_points:
+            inside = (low <= x) & (x <= high)
+            return Detail(
+                x[inside], values[inside], spacing, noise, band, is_resolved, stretch.is_tail
+            )
+        points *= 4
+
+
+def _with_few_bits(value: float) -> float:
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(math.ceil(mantissa * 16), exponent - 4)

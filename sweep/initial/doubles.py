@@ -1,0 +1,79 @@
+"""The values of a formula, a function or samples in double precision."""
+
+from collections.abc import Callable
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.initial.formula import Formula
+from sweep.initial.python_function import PythonFunction
+from sweep.initial.samples import Samples
+
+Shape = Formula | PythonFunction | Samples
+Points = NDArray[np.float64]
+Values = NDArray[np.inexact]  # real or complex doubles
+Evaluate = Callable[[Points], Values]
+
+NEGLIGIBLE = 1e-40  # of the height: where data are smaller, they need not be defined
+CEILING = 1e100
+_NOISE_ORDER, _NOISE_GAIN = 6, 30  # a sixth difference of random errors is √924 times their size
+_NOISE_STEP = 1e-3  # of a spacing that follows the data: too short to show their shape
+
+
+@np.errstate(all="ignore")
+def rounding_errors(evaluate: Evaluate, x: Points, spacing: Points | float) -> Points:
+    """Their size at rising x, as differences over a tiny share of the spacing show it."""
+    unit = np.spacing(2 * (np.abs(x) + spacing))  # so that no point of a stencil is rounded
+    steps = np.ceil(_NOISE_STEP * spacing / unit)[:, None] * np.arange(1, _NOISE_ORDER + 2)
+    stencils: Points = (np.rint(x / unit)[:, None] + steps) * unit[:, None]
+    values = evaluate(stencils.flatten()).reshape(stencils.shape)
+    return np.nan_to_num(np.abs(np.diff(values, _NOISE_ORDER)[:, 0]), posinf=0) / _NOISE_GAIN
+
+
+def defined_values(shape: Shape, x: Points, weights: Values | None = None) -> Values:
+    """As `finite_values`, and 0 wherever they are undefined."""
+    return np.nan_to_num(finite_values(shape, x, weights), posinf=0, neginf=0)
+
+
+@np.errstate(all="ignore")
+def finite_values(shape: Shape, x: Points, weights: Values | None = None) -> Values:
+    """The values at rising x, mended where doubles overflow on the way, as in log(cosh(x)).
+
+    They are 0 where they are undefined but do not matter: where the weights are negligible, or
+    without weights, past where the values themselves have become so.
+    """
+    size = np.abs(weights) if weights is not None else None
+    matters = np.ones(len(x), bool) if size is None else ~(size <= NEGLIGIBLE * np.nanmax(size))
+    found = shape.on_array(x[matters])
+    values = np.zeros(len(x), found.dtype)
+    values[matters] = found
+    lost = ~np.isfinite(values)
+    if not lost.any():
+        return values
+    least = NEGLIGIBLE * np.abs(values[~lost]).max(initial=0) if size is None else -1
+    edges = np.flatnonzero(np.diff(lost, prepend=False, append=False))
+    for first, last in edges.reshape(-1, 2).tolist():
+        beside = [abs(values[index]) for index in (first - 1, last) if 0 <= index < len(x)]
+        if len(beside) == 1 and beside[0] <= least:
+            values[first:last] = 0
+        elif not _mend(shape, x[first:last], values[first:last], least):
+            break
+    return values
+
+
+def _mend(shape: Shape, x: Points, values: Values, least: float) -> bool:
+    """Fill in from gmpy2, whose range is wider, going outward; return whether that worked."""
+    outward, previous = np.argsort(np.abs(x)), np.inf
+    with gmpy2.context(precision=64):
+        for part in np.array_split(outward, 1 + len(x) // 64):
+            found = np.array(shape.on_numbers(list(map(gmpy2.mpfr, x[part].tolist()))), complex)
+            if not np.isfinite(found).all():
+                if not previous <= least:
+                    return False
+                found = np.nan_to_num(found, posinf=0, neginf=0)
+            values[part] = found if np.iscomplexobj(values) else found.real
+            previous = abs(found[-1])
+            if previous > CEILING:
+                return False
+    return True
