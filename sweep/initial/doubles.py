@@ -26,8 +26,8 @@ def rounding_errors(evaluate: Evaluate, x: Points, spacing: Points | float) -> P
     """Their size at rising x, as differences over a tiny share of the spacing show it."""
     unit = np.spacing(2 * (np.abs(x) + spacing))  # so that no point of a stencil is rounded
     steps = np.ceil(_NOISE_STEP * spacing / unit)[:, None] * np.arange(1, _NOISE_ORDER + 2)
-    stencils: Points = (np.rint(x / unit)[:, None] + steps) * unit[:, None]
-    values = evaluate(stencils.flatten()).reshape(stencils.shape)
+    stencils = np.multiply(np.rint(x / unit)[:, None] + steps, unit[:, None], dtype=float)
+    values = evaluate(stencils.ravel()).reshape(stencils.shape)
     return np.nan_to_num(np.abs(np.diff(values, _NOISE_ORDER)[:, 0]), posinf=0) / _NOISE_GAIN
 
 
