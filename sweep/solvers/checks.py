@@ -75,5 +75,6 @@ def _check_samples(samples: Samples, tolerance: float, domain: Domain | None) ->
         raise InputError(
             f"the samples are {faults}, or have a kink: near x = "
             f"{samples.x[samples.noise.argmax()]:.4g} they are uncertain by {noise:.0e}, "
-            "which passes the tolerance"
+            "which passes the tolerance. If the values are meant as they are, as for white noise, "
+            "declare that with samples.assign_attrs(exact=True)"
         )

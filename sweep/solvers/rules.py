@@ -179,7 +179,9 @@ def make_plan(
     eps, height = data.rounded_eps, data.height
     local = _local_aim(data, duration, aim)
     broken = _broken_wavenumber(data, local)
-    most = broken * _KINK_REFINEMENT**rung if data.kinks else math.inf
+    most = math.inf
+    if data.kinks:  # yet fine enough for a fast packet elsewhere in the data
+        most = max(broken, 2 * data.packet_bandwidth(aim)) * _KINK_REFINEMENT**rung
     bandwidth = min(_BANDWIDTH_MARGIN * data.bandwidth(_TAIL_SHARE * aim), most)
     least = max((_FIRST_WAVENUMBER * height + _FIRST_PER_SPEED * data.speed) / eps, bandwidth)
     if data.domain:  # the mesh must hold every ripple that can grow, however faint its seed
