@@ -1,13 +1,10 @@
 """The parts of a formula that do not depend on x: giving them values, and checking those."""
 
-import functools
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
-import gmpy2
-
 from sweep.errors import InputError
-from sweep.initial.evaluation import constant, rough_constant
+from sweep.initial.evaluation import constant
 from sweep.initial.operations import LARGEST_CONSTANT
 from sweep.initial.randomness import MAX_MODES, uniform
 from sweep.initial.tree import (
@@ -42,7 +39,7 @@ def check_constants(tree: Tree) -> None:
     """Refuse a constant that is undefined or too large, and more noise than is allowed."""
     modes = 0
     for part in _parts(tree):
-        if _is_constant(part) and not _is_moderate(part):
+        if _is_constant(part) and not _size(part) <= LARGEST_CONSTANT:
             raise InputError(f"has the constant {_shown(part)}, which is undefined or too large")
         match part:
             case ("noise", _, _, count, _) if _is_constant(count):
@@ -55,7 +52,7 @@ def is_regular_in(tree: Tree, name: str, values: Mapping[str, Fraction]) -> bool
     """Whether the formula surely nears its value at these values, as that of `name` is neared."""
     at_values = (substituted(one, values) for one in divisors(tree) if name in names_in(one))
     return all(
-        abs(constant(one, 53)) > 0 if _is_constant(one) else is_real(one) and is_positive(one)
+        _size(one) > 0 if _is_constant(one) else is_real(one) and is_positive(one)
         for one in at_values
     )
 
@@ -71,10 +68,9 @@ def _is_constant(tree: Tree) -> bool:
     return names_in(tree) <= _CLOSED
 
 
-@functools.lru_cache(maxsize=1024)
-def _is_moderate(tree: Tree) -> bool:
-    with gmpy2.context(precision=128):
-        return bool(abs(rough_constant(tree)) <= LARGEST_CONSTANT)
+def _size(tree: Tree) -> float:
+    """Of a constant; NaN if it is undefined."""
+    return abs(complex(constant(tree, 53)))
 
 
 def _shown(tree: Tree) -> str:
@@ -91,7 +87,7 @@ def _whole(tree: Tree, role: str) -> int:
 
 def _check_noise(period: Tree, modes: Tree, seed: Tree) -> None:
     """Each as soon as it is known."""
-    if _is_constant(period) and not (is_real(period) and rough_constant(period) > 0):
+    if _is_constant(period) and not (is_real(period) and constant(period, 53) > 0):
         raise InputError(f"gives noise the period {_shown(period)}; it must be positive")
     if _is_constant(modes) and not 1 <= _whole(modes, "noise the modes") <= MAX_MODES:
         raise InputError(

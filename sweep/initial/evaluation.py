@@ -19,6 +19,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
+from sweep.errors import InputError
 from sweep.initial.operations import (
     ON_COMPLEX_NUMBERS,
     ON_NUMBERS,
@@ -27,6 +28,7 @@ from sweep.initial.operations import (
     Values,
     on_arrays,
     past_overflow,
+    work,
 )
 from sweep.initial.randomness import noise_on_arrays, noise_on_numbers
 from sweep.initial.tree import Computed, Tree, contains, is_real, may_be_singular, whole_value
@@ -34,6 +36,7 @@ from sweep.inputs.exact import to_mpfr
 
 _Nudges = Iterator[mpfr] | None  # a factor for the result of each operation in turn
 
+_WHOLE_POWERS = frozenset(range(100))  # which are taken by multiplying
 _GUARD_BITS = 64
 _MOST_CANCELLED = 1024  # bits, in a constant: three times those of the largest one
 _HIGHEST_ORDER = 6  # of a singularity whose cancellation is sure to be overcome
@@ -42,31 +45,31 @@ _NUDGE_BITS = 12  # a nudge is about 2^this units in the last place
 _DOUBLE_NUDGE = 2.0 ** (_NUDGE_BITS - 52)
 _LONG_NUDGE = 2.0**-26  # of x: its effect stands clear of the noise of a cancellation
 _WORST_CONDITION = 64  # of a value that is kept in double
+# In the units of `operations.work`, for one call with an array.
+_AMPLE_WORK, _MOST_WORK, _WORK_FOR_A_POINT = 2e5, 5e5, 40
 _GENERIC_POINTS = np.array([-4.1, -1.3, -0.37, 0.43, 1.7, 3.9])
 
 
 def _compose(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges = None) -> Function:
     if tree == "x":
         return lambda x: x
-    exact = _operation(tree, table, off_axis, nudges)
-    factor = next(nudges) if nudges else None
     if not contains(tree, "x"):
-        constant = exact(0.0) * factor if nudges else exact(0.0)
-        return lambda x: constant
+        value = table["constant"](+constant(tree, gmpy2.get_context().precision))
+        value = value * next(nudges) if nudges else value
+        return lambda x: value
+    exact = _operation(tree, table, off_axis, nudges)
     if nudges is None:
         return exact
+    factor = next(nudges)
     return lambda x: exact(x) * factor
 
 
 def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
-    if not isinstance(tree, tuple):
-        constant = table["constant"](_leaf_value(tree))
-        return lambda x: constant
     name, *operands = tree
     if name == "noise":
         return _noise(tree, table, off_axis, nudges)
     apply, first = table[name], _compose(operands[0], table, off_axis, nudges)
-    if name == "^" and isinstance(operands[1], Fraction) and operands[1] in range(100):
+    if name == "^" and isinstance(operands[1], Fraction) and operands[1] in _WHOLE_POWERS:
         power, raised = int(operands[1]), table["whole power"]
         return lambda x: raised(first(x), power)
     if off_axis and name in ("abs", "max", "min") and is_real(operands[0]):
@@ -89,14 +92,6 @@ def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Fun
     return lambda x: apply(first(x), second(x))
 
 
-def _leaf_value(leaf: Tree) -> mpfr | mpc:
-    if isinstance(leaf, Fraction):
-        return to_mpfr(leaf)
-    if isinstance(leaf, Computed):
-        return leaf.value()
-    return gmpy2.const_pi() if leaf == "pi" else mpc(1j)
-
-
 def _noise(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
     _, argument, period, modes, seed = tree
     on_doubles = table is on_arrays() or table is past_overflow()
@@ -112,25 +107,46 @@ def _nudges(size: mpfr) -> Iterator[mpfr]:
     return (1 + size * math.sin(n * n) for n in itertools.count(1))
 
 
-def rough_constant(tree: Tree) -> mpfr | mpc:
-    """The value of a formula with no x, but for what cancellation takes from 128 bits."""
-    with gmpy2.context(precision=128):
-        return _compose(tree, ON_COMPLEX_NUMBERS, False)(None)
-
-
+@functools.lru_cache(maxsize=1024)
 def constant(tree: Tree, bits: int) -> mpfr | mpc:
-    """The value of a formula with no x, to this many bits. What cancels without end is zero."""
+    """The value of a formula with no x, to at least this many bits. What only cancels is zero."""
+    if not isinstance(tree, tuple):
+        with gmpy2.context(precision=bits):
+            return _value_of(tree, itertools.repeat(1))
     guard = _GUARD_BITS
     while True:
         with gmpy2.context(precision=bits + guard):
-            value = _compose(tree, ON_COMPLEX_NUMBERS, False)(None)
-            nudges = _nudges(gmpy2.exp2(_NUDGE_BITS - bits - guard))
-            moved = abs(_compose(tree, ON_COMPLEX_NUMBERS, False, nudges)(None) - value)
+            value = _value_of(tree, itertools.repeat(1))
+            moved = abs(_value_of(tree, _nudges(gmpy2.exp2(_NUDGE_BITS - bits - guard))) - value)
             if moved <= gmpy2.mul_2exp(abs(value), -bits):
                 return value
             if guard > bits + _MOST_CANCELLED:
                 return 0 * value if abs(value) <= moved else value
         guard *= 2
+
+
+def _value_of(tree: Tree, factors: Iterator[mpfr]) -> mpfr | mpc:
+    """Of a formula with no x, with the result of each operation multiplied by the next factor."""
+    match tree:
+        case Fraction():
+            value = to_mpfr(tree)
+        case Computed():
+            value = tree.value()
+        case str():
+            value = gmpy2.const_pi() if tree == "pi" else mpc(1j)
+        case ("noise", argument, period, modes, seed):
+            noise = noise_on_numbers(whole_value(modes), whole_value(seed))
+            value = noise(_value_of(("/", argument, period), factors))
+        case ("^", base, Fraction() as power) if power in _WHOLE_POWERS:
+            value = ON_COMPLEX_NUMBERS["whole power"](_value_of(base, factors), int(power))
+        case ("^", base, exponent):
+            below = _value_of(base, factors)
+            is_negative = type(below) is mpfr and below < 0  # so it needs its whole power
+            power = _value_of(exponent, itertools.repeat(1) if is_negative else factors)
+            value = ON_COMPLEX_NUMBERS["^"](below, power)
+        case (name, *operands):
+            value = ON_COMPLEX_NUMBERS[name](*(_value_of(one, factors) for one in operands))
+    return value * next(factors)
 
 
 @functools.lru_cache(maxsize=256)
@@ -157,14 +173,24 @@ class _Guarded:
     """A formula that keeps its digits at and near a removable singularity."""
 
     def __init__(self, tree: Tree, bits: int, off_axis: bool) -> None:
+        self.work = 0.0  # done so far; see `operations.work`
         self._bits = bits
+        self._work_at = functools.cache(lambda bits: 2 * work(tree, bits, off_axis))
         self._pair = functools.cache(
             lambda bits: [_composed(tree, bits, off_axis, nudged) for nudged in (False, True)]
         )
 
     def __call__(self, x: mpfr | mpc) -> mpfr | mpc:
         value = self._settled(x, _GUARD_BITS, beside=False)
-        return +(value if gmpy2.is_finite(value) else self._limit(x, value))
+        if gmpy2.is_finite(value) or not self._is_isolated(x):
+            return +value
+        return +self._limit(x, value)
+
+    def _is_isolated(self, x: mpfr | mpc) -> bool:
+        """Whether it has values on both sides, as it must if it is to have a limit there."""
+        step = _LONG_NUDGE * (abs(x) or 1)
+        sides = (self._settled(x + one, _GUARD_BITS, beside=True) for one in (step, -step))
+        return all(map(gmpy2.is_finite, sides))
 
     def _settled(self, x: mpfr | mpc, guard: int, *, beside: bool) -> mpfr | mpc:
         """The value, with ever more guard bits until nudges leave it alone."""
@@ -174,6 +200,7 @@ class _Guarded:
         while True:
             with gmpy2.context(precision=self._bits + guard):
                 value, nudged = (f(x) for f in self._pair(self._bits + guard))
+                self.work += self._work_at(self._bits + guard)
                 unit = gmpy2.exp2(-self._bits)
                 if gmpy2.is_finite(value):
                     if abs(value - nudged) <= unit * (abs(value) + unit):
@@ -211,16 +238,41 @@ def on_array(tree: Tree, x: Values) -> Values:
             values[lost] = _compose(tree, past_overflow(), True)(points[lost])
         if not may_be_singular(tree, on_axis=not off_axis):
             return values.reshape(x.shape)[()]
-        doubtful = _doubtful(tree, points, values)
-        distinct, back = np.unique(points[doubtful], return_inverse=True)
-        careful, number = on_numbers(tree, 53), mpc if off_axis else mpfr
-        mended = [careful(number(point)) for point in distinct.tolist()]
-        values[doubtful] = np.array(mended, values.dtype)[back]
+        _mend(tree, points, values)
         return values.reshape(x.shape)[()]
 
 
-def _doubtful(tree: Tree, x: Values, values: Values) -> NDArray[np.intp]:
-    """Where doubles have lost digits that the rounding of x does not account for."""
+def _mend(tree: Tree, x: Values, values: Values) -> None:
+    """Evaluate again, with more bits, where doubles have lost digits; the worst places first.
+
+    The work is counted. Past `_AMPLE_WORK`, a value stays if it is good to a double beside the
+    largest one. Past `_MOST_WORK`, the formula is refused.
+    """
+    doubtful, moved = _doubtful(tree, x, values)
+    if not len(doubtful):
+        return
+    trusted = np.abs(np.delete(values, doubtful))
+    negligible = _WORST_CONDITION * _DOUBLE_NUDGE * trusted[np.isfinite(trusted)].max(initial=0)
+    off_axis = np.iscomplexobj(x)
+    careful = _Guarded(tree, 53, off_axis)
+    value_at = functools.cache(lambda point: careful(mpc(point) if off_axis else mpfr(point)))
+    moved = np.nan_to_num(moved, nan=np.inf)
+    for place in np.argsort(-moved, kind="stable"):
+        if careful.work > _AMPLE_WORK and moved[place] <= negligible:
+            break
+        if careful.work > _MOST_WORK + _WORK_FOR_A_POINT * len(x):
+            raise InputError(
+                "loses most of its digits to rounding over a wide range, as at "
+                f"x = {x[doubtful[place]]:.4g}, and would take too long; write it so that less "
+                "cancels"
+            )
+        values[doubtful[place]] = value_at(x[doubtful[place]].item())
+
+
+def _doubtful(
+    tree: Tree, x: Values, values: Values
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """Where doubles lose more than the rounding of x accounts for, and a nudge's effect there."""
     off_axis = np.iscomplexobj(x)
     plain = _compose(tree, on_arrays(), off_axis)
     nudged = _compose(tree, on_arrays(), off_axis, _nudges(_DOUBLE_NUDGE))
@@ -238,4 +290,4 @@ def _doubtful(tree: Tree, x: Values, values: Values) -> NDArray[np.intp]:
     isolated = np.isfinite(plain(x + step) + plain(x - step))
     # So is one on which the nudged formula has none, as for 0^x.
     isolated &= np.isfinite(nudged(x + step)) | np.isfinite(nudged(x - step))
-    return found[cancelled & isolated]
+    return found[cancelled & isolated], moved[cancelled & isolated]

@@ -12,6 +12,8 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
+from sweep.initial.tree import Tree, contains, whole_value
+
 Values: TypeAlias = NDArray[np.inexact]  # real or complex doubles
 Function = Callable[[mpfr | mpc], mpfr | mpc]
 Table = dict[str, Callable[..., mpfr | mpc]]  # each operation by name, on numbers or on arrays
@@ -19,6 +21,8 @@ Table = dict[str, Callable[..., mpfr | mpc]]  # each operation by name, on numbe
 LARGEST_CONSTANT = 1e100
 with gmpy2.context():  # not that of whoever imports this
     _UNDERFLOW = mpfr("1e-2000")  # of a complex number
+
+_NEVER_HIDDEN = 100  # bits between its parts, at any precision from that of a double
 
 _MPMATH, _MPMATH_LOCK = mpmath.MPContext(), threading.Lock()
 
@@ -86,6 +90,9 @@ _OPERATORS: Table = {
 }
 
 
+_WEIGHTS = {"erf": (50, 1000), "erfc": (200, 1000), "^": (3, 30), "noise": (2, 4)}  # see `work`
+
+
 def _power(base: mpfr | mpc, exponent: mpfr | mpc) -> mpfr | mpc:
     if mpc in (type(base), type(exponent)) and base != 0:
         return FUNCTIONS["exp"](exponent * gmpy2.log(mpc(base)))
@@ -108,6 +115,8 @@ def _tamed(operation: Callable[..., mpfr | mpc]) -> Callable[..., mpfr | mpc]:
         z = operation(*operands)
         if type(z) is not mpc or not gmpy2.is_finite(z):
             return z
+        if abs(gmpy2.get_exp(z.real)) + abs(gmpy2.get_exp(z.imag)) < _NEVER_HIDDEN:
+            return z
         hidden = max(gmpy2.mul_2exp(abs(z), -2 * gmpy2.get_context().precision), _UNDERFLOW)
         return mpc(*(part * (abs(part) > hidden) for part in (z.real, z.imag)))
 
@@ -115,6 +124,23 @@ def _tamed(operation: Callable[..., mpfr | mpc]) -> Callable[..., mpfr | mpc]:
 
 
 ON_COMPLEX_NUMBERS = {name: _tamed(operation) for name, operation in ON_NUMBERS.items()}
+
+
+def work(tree: Tree, bits: int, off_axis: bool) -> float:
+    """That of one evaluation on gmpy2 numbers, in real multiplications of a few words.
+
+    It only has to rank formulas, so its weights are round. The unit takes about a microsecond.
+    """
+    is_complex = off_axis or contains(tree, "i")
+
+    def weight(part: Tree) -> float:
+        if not isinstance(part, tuple) or not contains(part, "x"):
+            return 0
+        real, of_complex = _WEIGHTS.get(part[0], (5, 30) if part[0] in FUNCTIONS else (1, 4))
+        terms = whole_value(part[3]) if part[0] == "noise" else 1
+        return terms * (of_complex if is_complex else real) + sum(map(weight, part[1:]))
+
+    return (5 + weight(tree)) * (1 + (bits / 512) ** 1.5)
 
 
 @functools.cache
@@ -130,7 +156,7 @@ def on_arrays() -> Table:
         "erfc": scipy.special.erfc,
         "max": np.maximum,
         "min": np.minimum,
-        "constant": lambda value: (np.complex128 if value.imag else np.float64)(value),
+        "constant": lambda value: (np.complex128 if type(value) is mpc else np.float64)(value),
         "where": np.where,
     }
 

@@ -180,9 +180,9 @@ def written(tree: Tree) -> str:
     if isinstance(tree, Computed):
         return tree.name
     if not isinstance(tree, tuple):
-        if isinstance(tree, str) or tree.denominator == 1:
-            return str(tree)
-        return f"({fraction_text(tree)})"
+        if isinstance(tree, str):
+            return tree
+        return fraction_text(tree) if tree.denominator == 1 else f"({fraction_text(tree)})"
     name, operands = tree[0], [written(operand) for operand in tree[1:]]
     if name in _INFIX:
         return f"({name.join(operands)})"

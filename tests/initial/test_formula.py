@@ -7,6 +7,7 @@ import pytest
 from mpmath import cos, cosh, erf, exp, sin, sinh
 
 import sweep
+from sweep.initial import evaluation
 from sweep.initial.formula import Formula
 from sweep.initial.operations import exact_pair
 
@@ -99,3 +100,37 @@ def test_a_name_that_clashes_is_refused(names, fault):
 def test_a_complex_overflow_in_a_divisor_leaves_zero(text):
     z = np.repeat([5 + 0.01j, -9, 2.4 + 1e-5j], 20_000)
     assert (Formula.parse(f"1+{text}").on_array(z) == 1).all()
+
+
+def test_a_constant_loses_no_digits_to_cancellation():
+    formula = Formula.parse("x*(1-cos(1e-30))*2e60 + sin(pi)*1e90 + (-2)^(0.1*30)")
+    assert formula.on_array(np.array([1.0])) == [-7]
+    assert formula.on_numbers([gmpy2.mpfr(1)]) == [-7]
+    with pytest.raises(sweep.InputError, match="undefined"):
+        Formula.parse("x*(1/sin(pi))")
+
+
+@pytest.fixture
+def careful_points(monkeypatch):
+    """The points at which doubles are given up for gmpy2."""
+    points, call = [], evaluation._Guarded.__call__
+    monkeypatch.setattr(
+        evaluation._Guarded, "__call__", lambda s, x: points.append(x) or call(s, x)
+    )
+    return points
+
+
+def test_a_large_constant_does_not_make_doubles_doubtful(careful_points):
+    x, c = np.linspace(-1, 1, 1000), np.cosh(115 * 0.19**0.5)
+    values = Formula.parse("sinh(115*sqrt(0.19))/(cos(x) - cosh(115*sqrt(0.19)))").on_array(x)
+    np.testing.assert_allclose(values, c / (np.cos(x) - c), rtol=1e-14)
+    assert not careful_points
+
+
+def test_the_work_on_an_array_is_bounded_without_a_wrong_value(careful_points):
+    x = np.linspace(1, 1000, 40_000)
+    values = Formula.parse("(1 - tanh(x - 50)^2)*sin(x)/x").on_array(x)
+    assert np.abs(values - np.cosh(np.minimum(x - 50, 300)) ** -2 * np.sin(x) / x).max() < 1e-15
+    assert 0 < len(careful_points) < 5000
+    with pytest.raises(sweep.InputError, match="loses most of its digits"):
+        Formula.parse("((erf(x + i) + 1e14) - 1e14)/x").on_array(np.linspace(3, 4, 2000))

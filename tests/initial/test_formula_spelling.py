@@ -78,6 +78,7 @@ def test_a_spelling_with_two_meanings_is_refused_with_both(text, stored, other):
         ("np.random(1)", "cannot contain"),
         ("np.x", "cannot contain"),
         ("x*.*2", "not well formed"),
+        ("x*1e9900", "too large"),
         ("log10(x)", r"/log\(10\)"),
     ],
 )
