@@ -109,7 +109,10 @@ def _nudges(size: mpfr) -> Iterator[mpfr]:
 
 @functools.lru_cache(maxsize=1024)
 def constant(tree: Tree, bits: int) -> mpfr | mpc:
-    """The value of a formula with no x, to at least this many bits. What only cancels is zero."""
+    """The value of a formula with no x, to at least this many bits.
+
+    What cancels at every precision, as sin(pi) does, is zero, and its reciprocal is NaN.
+    """
     if not isinstance(tree, tuple):
         with gmpy2.context(precision=bits):
             return _value_of(tree, itertools.repeat(1))
@@ -121,7 +124,9 @@ def constant(tree: Tree, bits: int) -> mpfr | mpc:
             if moved <= gmpy2.mul_2exp(abs(value), -bits):
                 return value
             if guard > bits + _MOST_CANCELLED:
-                return 0 * value if abs(value) <= moved else value
+                if not moved > abs(value) * _DOUBLE_NUDGE:  # as at the branch point of sqrt(1 - 1)
+                    return value
+                return value * (0 if moved < gmpy2.exp2(-guard // 4) else gmpy2.nan())
         guard *= 2
 
 

@@ -10,8 +10,6 @@ from sweep.inputs.text import plain_text, shown
 from sweep.inputs.values import number, readable
 from sweep.study.limits import MAX_NAME, MAX_PARAMETERS
 
-Values = tuple[tuple[str, Fraction], ...]
-
 # Whatever their case, since some file systems ignore it.
 _KEYS = "amplitude N eps t profile phase eigenvalues constants"
 _STORED = """
@@ -70,11 +68,3 @@ def phase_template(value: object, names: Collection[str]) -> Formula | None:
             f"{shown(phase.text)} is not real; the data are profile · exp(i phase / eps)"
         )
     return None if phase.is_plainly_zero and not phase.parameters else phase
-
-
-def bound(open_formula: Formula, values: dict[str, Fraction]) -> Formula:
-    return open_formula.bound(values)
-
-
-def used_by(open_formula: Formula, values: dict[str, Fraction]) -> Values:
-    return tuple(item for item in values.items() if item[0].lower() in open_formula.parameters)

@@ -41,7 +41,6 @@ _NAME = re.compile(r"\b[a-z]\w*+(?!\()", re.ASCII)  # in a formula, and not that
 _TYPED_DIGITS = 15  # any decimal this short is the shortest form of its double
 _SIMPLE_DENOMINATOR = 10**6
 _CHECKED_SEEDS = 8
-_TYPICAL_SEED = 1.0
 
 
 @functools.lru_cache(maxsize=2**15)
@@ -196,10 +195,6 @@ class Problem:
     def seed_axes(self) -> tuple[str, ...]:
         """Those that only feed `random` and `noise`, so that their cases are much alike."""
         return tuple(name for name in self.axes if name.lower() in self.seeds)
-
-    def typical(self, case: Case) -> Case:
-        """A case that stands for all those of other seeds, whichever ones the study has."""
-        return case | dict.fromkeys(self.seed_axes, _TYPICAL_SEED)
 
     def with_few_seeds(self) -> Problem:
         """The cases to check before a run. A label that is not whole may well be a mistake."""

@@ -115,7 +115,7 @@ def read_spec(text: str, name: str, *, stored: bool = False) -> Spec:
     for run in runs:
         with at(f"[pde.{run.name}]"):
             run.method.check_grid(t, x)
-            check_start(checked, run)
+            check_start(checked, run, t)
     return Spec(name, text, problem, t, x, tolerance, runs)
 
 
