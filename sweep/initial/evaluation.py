@@ -32,6 +32,7 @@ from sweep.initial.operations import (
 )
 from sweep.initial.randomness import noise_on_arrays, noise_on_numbers
 from sweep.initial.tree import Computed, Tree, contains, is_real, may_be_singular, whole_value
+from sweep.initial.wide_range import may_leave_range, within_range
 from sweep.inputs.exact import to_mpfr
 
 _Nudges = Iterator[mpfr] | None  # a factor for the result of each operation in turn
@@ -73,31 +74,54 @@ def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Fun
         power, raised = int(operands[1]), table["whole power"]
         return lambda x: raised(first(x), power)
     if off_axis and name in ("abs", "max", "min") and is_real(operands[0]):
-        other = operands[1] if operands[1:] else ("negative", operands[0])
-        second = _compose(other, table, off_axis, nudges)
-        gap = _compose(("-", operands[0], other), table, False)
-        upper, lower = (second, first) if name == "min" else (first, second)
-        # Just beside Re x, so that branches which meet there are all chosen from one side.
-        return lambda x: table["where"](gap(x.real + 1e-100) >= 0, upper(x), lower(x))
-    if name == "log" and table is on_arrays() and not off_axis and is_real(tree):
-        match operands[0]:
-            case ("cosh", angle):  # the commonest phase, whose cosh overflows long before it does
-                size = _compose(("abs", angle), table, False)
-                return lambda x: np.where(size(x) > 700, size(x) - math.log(2), apply(first(x)))
-    if len(operands) == 1:
-        return lambda x: apply(first(x))
+        return _continued(tree, first, table, nudges)
     if name == "^" and not contains(operands[1], "x"):
         nudges = None  # a negative base needs its whole power
-    second = _compose(operands[1], table, off_axis, nudges)
+    others = [_compose(operand, table, off_axis, nudges) for operand in operands[1:]]
+    if table is on_arrays() and not off_axis and may_leave_range(tree):
+        return within_range(
+            tree, first, lambda base, x: apply(base, *(f(x) for f in others)), _in_plain_doubles
+        )
+    if not others:
+        return lambda x: apply(first(x))
+    (second,) = others
     return lambda x: apply(first(x), second(x))
+
+
+def _continued(tree: Tree, first: Function, table: Table, nudges: _Nudges) -> Function:
+    """abs, max or min off the axis, given the function of its first operand."""
+    name, *operands = tree
+    gap = _compose(operands[0] if name == "abs" else ("-", *operands), table, False)
+    second = None if name == "abs" else _compose(operands[1], table, True, nudges)
+
+    def branch(x: mpc) -> mpc:
+        one = first(x)
+        other = second(x) if second else -one
+        upper, lower = (other, one) if name == "min" else (one, other)
+        # Just beside Re x, so that branches which meet there are all chosen from one side.
+        return table["where"](gap(x.real + 1e-100) >= 0, upper, lower)
+
+    return branch
+
+
+@functools.lru_cache(maxsize=256)
+def _in_plain_doubles(tree: Tree) -> Function:
+    """With no second try `within_range`, which would double the work at each level of a formula."""
+    with gmpy2.context(precision=53):
+        return _compose(tree, dict(on_arrays()), False)
+
+
+@functools.lru_cache(maxsize=256)
+def _in_doubles(tree: Tree, off_axis: bool, nudged: bool = False) -> Function:
+    with gmpy2.context(precision=53):
+        return _compose(tree, on_arrays(), off_axis, _nudges(_DOUBLE_NUDGE) if nudged else None)
 
 
 def _noise(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
     _, argument, period, modes, seed = tree
-    on_doubles = table is on_arrays() or table is past_overflow()
-    noise: Function = (noise_on_arrays if on_doubles else noise_on_numbers)(
-        whole_value(modes), whole_value(seed)
-    )
+    on_gmpy2 = table is ON_NUMBERS or table is ON_COMPLEX_NUMBERS
+    noise_for = noise_on_numbers if on_gmpy2 else noise_on_arrays
+    noise: Function = noise_for(whole_value(modes), whole_value(seed))
     turns = _compose(("/", argument, period), table, off_axis, nudges)
     return lambda x: noise(turns(x))
 
@@ -235,8 +259,7 @@ def on_array(tree: Tree, x: Values) -> Values:
     x = x.astype(np.result_type(x, float), copy=False)
     off_axis = np.iscomplexobj(x)
     with np.errstate(all="ignore"), gmpy2.context(precision=53):
-        plain = _compose(tree, on_arrays(), off_axis)
-        values = plain(x) + np.zeros_like(x)
+        values = _in_doubles(tree, off_axis)(x) + np.zeros_like(x)
         points, values = x.ravel(), np.array(values).ravel()
         lost = np.isnan(values)
         if off_axis and lost.any():
@@ -279,13 +302,14 @@ def _doubtful(
 ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
     """Where doubles lose more than the rounding of x accounts for, and a nudge's effect there."""
     off_axis = np.iscomplexobj(x)
-    plain = _compose(tree, on_arrays(), off_axis)
-    nudged = _compose(tree, on_arrays(), off_axis, _nudges(_DOUBLE_NUDGE))
+    plain, nudged = _in_doubles(tree, off_axis), _in_doubles(tree, off_axis, nudged=True)
     generic = np.abs(plain(_GENERIC_POINTS.astype(x.dtype)) + 0 * _GENERIC_POINTS)
     scale = np.abs(values) + np.median(np.nan_to_num(generic, posinf=0)) / _WORST_CONDITION
     moved = np.abs(nudged(x) - values)
     found = np.flatnonzero(~(moved < _WORST_CONDITION * _DOUBLE_NUDGE * scale) & (moved != 0))
     x, values, moved = x[found], values[found], moved[found]
+    if not len(found):
+        return found, moved
     inherent = np.abs(plain(x * (1 + _LONG_NUDGE)) - values) * (_DOUBLE_NUDGE / _LONG_NUDGE)
     cancelled = ~np.isfinite(values) | ~(moved < _WORST_CONDITION * inherent)
     if off_axis:

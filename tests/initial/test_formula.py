@@ -134,3 +134,25 @@ def test_the_work_on_an_array_is_bounded_without_a_wrong_value(careful_points):
     assert 0 < len(careful_points) < 5000
     with pytest.raises(sweep.InputError, match="loses most of its digits"):
         Formula.parse("((erf(x + i) + 1e14) - 1e14)/x").on_array(np.linspace(3, 4, 2000))
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("sech(x)^0.02", np.exp(-0.02 * (900 - np.log(2)))),
+        ("1/sqrt(cosh(x))", np.exp(-450) * 2**0.5),
+        ("log(sech(x)/(1 + exp(x)))", np.log(2) - 1800),
+        ("exp(-x^2)^1e-6", np.exp(-0.81)),
+        ("log(" + "+".join(["exp(x)"] * 35) + ")", 900 + np.log(35)),
+    ],
+)
+def test_a_power_or_a_logarithm_outlasts_the_range_of_its_operand(text, value):
+    assert Formula.parse(text).on_array(np.array([900.0])) == pytest.approx(value, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("call", "levels"), [("abs(", 39), ("log(cosh(", 19), ("max(0, ", 39)])
+def test_nested_calls_do_not_double_the_work_at_each_level(call, levels):
+    formula = Formula.parse(call * levels + "x" + ")" * (call.count("(") * levels))
+    for x in (np.array([100, 900.0]), np.array([100 + 0.1j])):
+        drop = levels * np.log(2) if "log" in call else 0
+        assert formula.on_array(x)[0] == pytest.approx(x[0] - drop)

@@ -1,0 +1,63 @@
+"""Powers and logarithms in doubles, whose operand leaves their range long before the result does.
+
+At x = 800, sech(x) underflows although sech(x)^0.02 is still 1e-7, and cosh(x) overflows although
+its logarithm is 799. There the operand's logarithm is taken term by term.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sweep.initial.operations import Values
+from sweep.initial.tree import Tree, is_positive, is_real
+
+_OnArray = Callable[[Values], Values]
+
+_LEAST_NORMAL = 2.0**-1022
+_JOINED = {"*": np.add, "/": np.subtract, "+": np.logaddexp}
+
+
+def may_leave_range(tree: Tree) -> bool:
+    """Whether it is a power, root or logarithm of an operand that is surely positive."""
+    return tree[0] in ("^", "sqrt", "log") and is_real(tree) and is_positive(tree[1])
+
+
+def within_range(
+    tree: Tree, base: _OnArray, apply: Callable[..., Values], compose: Callable[[Tree], _OnArray]
+) -> _OnArray:
+    """Such a formula at real x, as `apply(base(x), x)` wherever a double holds the base.
+
+    `compose` gives the function of any part of the formula.
+    """
+
+    def function(x: Values) -> Values:
+        values = base(x)
+        held = (values > _LEAST_NORMAL) & (values < np.inf)
+        if np.all(held):
+            return apply(values, x)
+        if tree[0] == "log":
+            elsewhere = _logarithm(tree[1], x, compose)
+        else:
+            elsewhere = np.exp(_logarithm(tree, x, compose))
+        return np.where(held, apply(values, x), elsewhere)
+
+    return function
+
+
+def _logarithm(tree: Tree, x: Values, compose: Callable[[Tree], _OnArray]) -> Values:
+    match tree:
+        case ("exp", power):
+            return compose(power)(x)
+        case ("cosh" | "sech" as name, operand):
+            angle = compose(operand)(x)
+            return (np.logaddexp(angle, -angle) - math.log(2)) * (1 if name == "cosh" else -1)
+        case ("sqrt", base) if is_positive(base):
+            return _logarithm(base, x, compose) / 2
+        case ("^", base, power) if is_positive(base):
+            return compose(power)(x) * _logarithm(base, x, compose)
+        case (name, first, second) if (
+            name in _JOINED and is_positive(first) and is_positive(second)
+        ):
+            return _JOINED[name](_logarithm(first, x, compose), _logarithm(second, x, compose))
+    return np.log(compose(tree)(x))
