@@ -50,6 +50,7 @@ class Outline:
         self._shape, self._phase, self._domain, self.points = shape, phase, domain, points
         self._survey = survey(shape, domain, points, phase)
         self._x, self._size = self._survey.x, np.abs(self._survey.values)
+        self.clues, self.landmarks = self._survey.clues, self._survey.landmarks
         self.x, self.values, self.height = self._x, self._survey.values, self._survey.height
 
     def ends(self, fraction: float) -> list[float]:

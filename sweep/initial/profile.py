@@ -13,6 +13,7 @@ import gmpy2
 import numpy as np
 
 from sweep.errors import InputError
+from sweep.initial.doubles import Points
 from sweep.initial.formula import FUNCTIONS, Bindings, Formula, Function
 from sweep.initial.survey import FINE, survey
 from sweep.initial.tree import contains
@@ -167,6 +168,26 @@ def broken_assumption(shape: Formula) -> str | None:
     """How the formula fails to be a bell shape, if it does."""
     if shape in _NAMED_SHAPES:
         return None
+    fault = hump_fault(shape)
+    if fault in (None, _ROUGH) and not _is_curved_at_the_top(shape):
+        return "lacks a non-degenerate maximum: it needs A'(0) = 0 and a finite A''(0) < 0"
+    return fault
+
+
+def _is_curved_at_the_top(shape: Formula) -> bool:
+    with gmpy2.context(precision=_CURVATURE_BITS):
+        f, width = shape.function(), gmpy2.mpfr(_extent(shape, 0.5))
+        height = f(gmpy2.mpfr(0))
+        steps = [gmpy2.mul_2exp(width, -n) for n in (40, 60)]
+        coarse, fine = ((height - f(h)) / h**2 for h in steps)
+        return bool(fine > 0 and abs(coarse / fine - 1) < 1e-6)
+
+
+@functools.lru_cache(maxsize=1024)
+def hump_fault(shape: Formula) -> str | None:
+    """How it fails to be one smooth, even, positive hump that decays fast. Its top may be flat."""
+    if shape in _NAMED_SHAPES:
+        return None
     if not shape.is_plainly_real:
         return "is not real"
     with gmpy2.context(precision=_CHECK_BITS):
@@ -184,13 +205,6 @@ def broken_assumption(shape: Formula) -> str | None:
             return "is not rapidly decaying: it must fall faster than every power of x"
         if not (_SMALLEST <= width <= _LARGEST and _SMALLEST <= height <= _LARGEST):
             return f"must have a height and a width between {_SMALLEST:g} and {_LARGEST:g}"
-    with gmpy2.context(precision=_CURVATURE_BITS):
-        f = shape.function()
-        height = f(gmpy2.mpfr(0))
-        steps = [gmpy2.mul_2exp(width, -n) for n in (40, 60)]
-        coarse, fine = ((height - f(h)) / h**2 for h in steps)
-        if not (fine > 0 and abs(coarse / fine - 1) < 1e-6):
-            return "lacks a non-degenerate maximum: it needs A'(0) = 0 and a finite A''(0) < 0"
     return None if _area_rule(shape) else _ROUGH
 
 
@@ -204,14 +218,18 @@ def _until_faint(f: Function, points: Iterable[gmpy2.mpfr]) -> list[gmpy2.mpfr]:
 
 
 def _suspects(shape: Formula) -> list[float]:
-    """Values of |x| that close in on each place where the survey sees or suspects a feature."""
+    """Values of |x| around each place where the survey sees or suspects a feature."""
     found = survey(shape, None, FINE, None)
     x, values = found.x, found.values
     rises = np.diff(values) * np.sign(x[1:] + x[:-1])
     places = np.abs([*found.clues, *found.landmarks, *x[[rises.argmax(), values.argmin()]]])
-    places = np.unique(places)[:, None]
+    return np.unique(np.abs(suspects(np.unique(places)))).tolist()
+
+
+def suspects(places: Points) -> Points:
+    """Points that close in on each place from both sides, so that some lie on any feature there."""
     offsets = np.outer([-1, 0, 1], 4.0 ** -np.arange(1, 22)).ravel()
-    return np.unique(np.abs(places + (1 + places) * offsets)).tolist()
+    return np.unique(places[:, None] + (1 + np.abs(places[:, None])) * offsets)
 
 
 def _sampled_fault(f: Function, x: list[Any]) -> str | None:

@@ -76,8 +76,8 @@ def survey(
             evaluate = functools.partial(defined_values, shape)
             own = details(evaluate, base, on_grid, hidden, noise=noise, most_points=most)
         if phase:
-            places = np.union1d(hidden, clues(phase, domain) if isinstance(phase, Formula) else [])
-            of_phase = _phase_details(shape, phase, base, on_grid, places, noise)
+            hidden = np.union1d(hidden, clues(phase, domain) if isinstance(phase, Formula) else [])
+            of_phase = _phase_details(shape, phase, base, on_grid, hidden, noise)
     x, values = _merged(shape, base, on_grid, [*own, *of_phase], domain)
     slope = np.gradient(values, x)
     height, steepest = float(np.abs(values).max()), float(np.abs(slope).max())

@@ -1,0 +1,228 @@
+"""Recognising data that are one even hump, moved aside and carried along at a constant velocity.
+
+Shifts, Galilean boosts and constant phases are symmetries of the equation. So if w solves it from
+the hump A alone, then
+
+    u(x, t) = w(x - centre - velocity t, t) exp(i (offset + velocity x - velocity² t / 2) / eps).
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr
+
+from sweep.initial.doubles import Points
+from sweep.initial.formula import Formula
+from sweep.initial.profile import Profile, hump_fault, suspects
+from sweep.initial.tree import Computed, Tree, contains, is_real, leaf_of, written
+from sweep.initial.wave import Wave
+from sweep.inputs.exact import to_mpfr
+
+Constant = Fraction | Computed
+
+_BITS, _AGREEING_BITS = 400, 200  # of the checks, and those to which two sides must agree
+_GUARD_BITS = 192
+_TINY_STEP = Fraction(1, 2**80)  # over which no carrier turns by as much as π
+_LONGEST_DENOMINATOR = 10**30
+_SECANT_STEPS = 60
+_CHECKED_POINTS = 256
+
+
+@dataclass(frozen=True)
+class CarriedHump:
+    """u(x, 0) = A(x - centre) · exp(i (offset + velocity x) / eps).
+
+    A is smooth, even, positive and rapidly decaying, and falls from 0. Its top may be flat, so it
+    need not be a bell shape. The three numbers come at the precision of the gmpy2 context.
+    """
+
+    profile: Profile  # A
+    wave: Wave  # the data
+    _centre: Constant
+
+    def centre(self) -> mpfr:
+        return _value(self._centre)
+
+    def velocity(self) -> mpfr:
+        return self._line()[1]
+
+    def offset(self) -> mpfr:
+        return self._line()[0]
+
+    def _line(self) -> tuple[mpfr, mpfr]:
+        wave, bits = self.wave, gmpy2.get_context().precision
+        assert isinstance(wave.shape, Formula) and isinstance(wave.phase, Formula | None)
+        with gmpy2.context(precision=bits + _GUARD_BITS):
+            centre, eps = self.centre(), wave.eps()
+            angle, wavenumber = _carrier(wave.shape, centre)
+            phase, slope = _tangent(wave.phase, centre)
+            velocity = slope + eps * wavenumber
+            offset = phase + eps * angle - velocity * centre
+        return +offset, +velocity
+
+
+def carried_hump(wave: Wave) -> CarriedHump | None:
+    """The data in that form, if they are formulas and have it to 60 digits wherever checked."""
+    if not (isinstance(wave.shape, Formula) and isinstance(wave.phase, Formula | None)):
+        return None
+    found = _recognised(wave.shape, wave.phase)
+    return CarriedHump(Profile(found[0], wave.amplitude), wave, found[1]) if found else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _recognised(shape: Formula, phase: Formula | None) -> tuple[Formula, Constant] | None:
+    """The hump and its centre."""
+    if not phase and not hump_fault(shape):
+        return shape, Fraction(0)
+    found = Wave(shape, phase=phase).survey()
+    if found.fault or len(found.islands) > 1:
+        return None
+    low, high = found.ends(1 / 2)
+    with gmpy2.context(precision=_BITS):
+        if not gmpy2.is_finite(_balance_point(shape, low, high)):
+            return None
+        centre = _constant(_balance_point, shape, low, high)
+        first, last = found.ends(1e-50)
+        spread = np.linspace(first, last, _CHECKED_POINTS)
+        places = np.union1d(found.clues, found.landmarks)
+        if not _is_carried(shape, phase, _value(centre), np.append(spread, suspects(places))):
+            return None
+        tree = _shifted(_modulus(shape.tree), centre)
+        tree = ("abs", tree) if Formula(tree, "").function()(mpfr(0)) < 0 else tree
+    hump = Formula(tree, written(tree))
+    return None if hump_fault(hump) else (hump, centre)
+
+
+def _value(constant: Constant) -> mpfr:
+    return to_mpfr(constant) if isinstance(constant, Fraction) else constant.value()
+
+
+def _constant(function: Callable[..., mpfr], *arguments: Formula | Constant | float) -> Constant:
+    """The function's value as a fraction if it is one, or else as a constant of any precision."""
+    value = function(*arguments)
+    simple = Fraction(*map(int, value.as_integer_ratio())).limit_denominator(_LONGEST_DENOMINATOR)
+    if abs(to_mpfr(simple) - value) < gmpy2.mul_2exp(1 + abs(value), 100 - _BITS):
+        return simple
+    return Computed(f"({value:.40g})", function, arguments)
+
+
+def _balance_point(shape: Formula, low: float, high: float) -> mpfr:
+    """The middle of an interval about as wide as this one, with the same |shape| at both ends."""
+    bits = gmpy2.get_context().precision
+    with gmpy2.context(precision=bits + _GUARD_BITS):
+        f, half = shape.function(), (mpfr(high) - low) / 2
+
+        def imbalance(x: mpfr) -> mpfr:
+            return abs(f(x + half)) - abs(f(x - half))
+
+        old, new = low + half * 1.0001, low + half
+        old_value = imbalance(old)
+        for _ in range(_SECANT_STEPS):
+            value = imbalance(new)
+            old, old_value, new = new, value, new - value * (new - old) / (value - old_value)
+            if abs(new - old) <= gmpy2.mul_2exp(half, -bits - 32):
+                break
+        else:
+            new = gmpy2.nan()
+    return +new
+
+
+def _carrier(shape: Formula, centre: mpfr) -> tuple[mpfr, mpfr]:
+    """The angle of the shape at the centre, and its slope there."""
+    f, step = shape.function(), to_mpfr(_TINY_STEP)
+    value = gmpy2.mpc(f(centre))
+    return gmpy2.phase(value), gmpy2.phase(f(centre + step) / value) / step
+
+
+def _tangent(phase: Formula | None, centre: mpfr) -> tuple[mpfr, mpfr]:
+    if not phase:
+        return mpfr(0), mpfr(0)
+    f, step = phase.function(), to_mpfr(_TINY_STEP)
+    return f(centre), (f(centre + step) - f(centre)) / step
+
+
+def _is_carried(shape: Formula, phase: Formula | None, centre: mpfr, x: Points) -> bool:
+    """Whether the angle of the shape and the phase are linear, where the data are not faint."""
+    f, phase_at = shape.function(), phase.function() if phase else lambda _: mpfr(0)
+    (angle, wavenumber), (central, slope) = _carrier(shape, centre), _tangent(phase, centre)
+    slack = gmpy2.mul_2exp(abs(f(centre)), -_AGREEING_BITS)
+    for point in map(mpfr, x.tolist()):
+        value, distance = f(point), point - centre
+        if abs(value) > slack:
+            turned = abs(value) * gmpy2.exp(gmpy2.mpc(0, angle + wavenumber * distance))
+            bent = phase_at(point) - central - slope * distance
+            if not abs(value - turned) + abs(value * bent) <= slack:
+                return False
+    return True
+
+
+def _modulus(tree: Tree) -> Tree:
+    """A real formula of the same size, without the factors that only turn it."""
+    match tree:
+        case ("negative", operand):
+            return _modulus(operand)
+        case _ if is_real(tree):
+            return tree
+        case "i":
+            return Fraction(1)
+        case ("exp", power) if _is_imaginary(power):
+            return Fraction(1)
+        case ("*" | "/" as name, first, second):
+            first, second = _modulus(first), _modulus(second)
+            if second == 1 or (first == 1 and name == "*"):
+                return first if second == 1 else second
+            return (name, first, second)
+    return ("abs", tree)
+
+
+def _is_imaginary(tree: Tree) -> bool:
+    match tree:
+        case ("negative" | "+" | "-", *operands):
+            return all(map(_is_imaginary, operands))
+        case ("*" | "/", first, second):
+            return any(
+                _is_imaginary(a) and is_real(b) for a, b in ((first, second), (second, first))
+            )
+    return tree == "i"
+
+
+def _shifted(tree: Tree, centre: Constant) -> Tree:
+    """The formula at x + centre. Constants are gathered: x - 1 becomes x, and loses no digit."""
+    if not (centre and contains(tree, "x")):
+        return tree
+    linear = _linear_part(tree) if is_real(tree) else None
+    if linear is None:
+        return (tree[0], *(_shifted(operand, centre) for operand in tree[1:]))
+    rest = _constant(_value_at, Formula(tree, ""), centre)
+    return ("+", linear, leaf_of(rest)) if rest else linear
+
+
+def _value_at(formula: Formula, x: Constant) -> mpfr:
+    with gmpy2.context(precision=gmpy2.get_context().precision + _GUARD_BITS):
+        value = formula.function()(_value(x))
+    return +value
+
+
+def _linear_part(tree: Tree) -> Tree | None:
+    """The a·x of a formula that is plainly a·x + b."""
+    if tree == "x":
+        return tree
+    name, *operands = tree
+    varying = [contains(operand, "x") for operand in operands]
+    is_scaled = (name == "*" and not all(varying)) or (name == "/" and not varying[1])
+    if not (is_scaled or name in ("+", "-", "negative")):
+        return None
+    parts = [
+        _linear_part(one) if varies else one for one, varies in zip(operands, varying, strict=True)
+    ]
+    if None in parts:
+        return None
+    if is_scaled or all(varying):
+        return (name, *parts)
+    if varying[0]:
+        return parts[0]
+    return parts[1] if name == "+" else ("negative", parts[1])
