@@ -2,6 +2,7 @@ from fractions import Fraction
 
 import gmpy2
 import mpmath
+import numpy as np
 import pytest
 
 import sweep
@@ -112,3 +113,11 @@ def test_the_measures_of_a_profile_ignore_the_callers_context():
         profile = Profile(bell_shape("1.1*exp(-(x/1.7)^2)"), Fraction(1, 3))
         measures = profile.height, profile.width
     assert measures == pytest.approx((1.1 / 3, 1.7 * float(mpmath.sqrt(mpmath.log(2)))), rel=1e-15)
+
+
+@pytest.mark.parametrize("profile", ["sech(x)^0.02", "1/cosh(x)^0.02"])
+def test_a_tail_outlasts_the_underflow_of_its_base(profile):
+    x = np.array([0, 30, 720, 900])
+    u = sweep.solve(profile, x, 0, N=3, method="inverse-scattering")
+    exact = [float(mpmath.sech(point) ** 0.02) for point in x]
+    assert np.abs(u.values - exact).max() <= u.error + 1e-13 <= 1e-8
