@@ -19,7 +19,6 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
-from sweep.errors import InputError
 from sweep.initial.operations import (
     ON_COMPLEX_NUMBERS,
     ON_NUMBERS,
@@ -28,11 +27,11 @@ from sweep.initial.operations import (
     Values,
     on_arrays,
     past_overflow,
-    work,
 )
 from sweep.initial.randomness import noise_on_arrays, noise_on_numbers
 from sweep.initial.tree import Computed, Tree, contains, is_real, may_be_singular, whole_value
 from sweep.initial.wide_range import may_leave_range, within_range
+from sweep.initial.work import charge, limited_work, work_of
 from sweep.inputs.exact import to_mpfr
 
 _Nudges = Iterator[mpfr] | None  # a factor for the result of each operation in turn
@@ -46,8 +45,9 @@ _NUDGE_BITS = 12  # a nudge is about 2^this units in the last place
 _DOUBLE_NUDGE = 2.0 ** (_NUDGE_BITS - 52)
 _LONG_NUDGE = 2.0**-26  # of x: its effect stands clear of the noise of a cancellation
 _WORST_CONDITION = 64  # of a value that is kept in double
-# In the units of `operations.work`, for one call with an array.
+# In the units of `work.py`, for one call with an array.
 _AMPLE_WORK, _MOST_WORK, _WORK_FOR_A_POINT = 2e5, 5e5, 40
+_BESIDE_THE_LARGEST = 1024  # its last places, by which a value may then be off
 _GENERIC_POINTS = np.array([-4.1, -1.3, -0.37, 0.43, 1.7, 3.9])
 
 
@@ -160,7 +160,8 @@ def _value_of(tree: Tree, factors: Iterator[mpfr]) -> mpfr | mpc:
         case Fraction():
             value = to_mpfr(tree)
         case Computed():
-            value = tree.value()
+            with limited_work(math.inf):  # it is not this formula's work, and may be cached
+                value = tree.value()
         case str():
             value = gmpy2.const_pi() if tree == "pi" else mpc(1j)
         case ("noise", argument, period, modes, seed):
@@ -183,7 +184,14 @@ def _composed(tree: Tree, bits: int, off_axis: bool, nudged: bool = False) -> Fu
     with gmpy2.context(precision=bits):
         nudges = _nudges(gmpy2.exp2(_NUDGE_BITS - bits)) if nudged else None
         table = ON_COMPLEX_NUMBERS if off_axis or contains(tree, "i") else ON_NUMBERS
-        return _compose(tree, table, off_axis, nudges)
+        function = _compose(tree, table, off_axis, nudges)
+    work = work_of(tree, bits, off_axis)
+
+    def counted(x: mpfr | mpc) -> mpfr | mpc:
+        charge(work)
+        return function(x)
+
+    return counted
 
 
 @functools.lru_cache(maxsize=64)
@@ -202,9 +210,7 @@ class _Guarded:
     """A formula that keeps its digits at and near a removable singularity."""
 
     def __init__(self, tree: Tree, bits: int, off_axis: bool) -> None:
-        self.work = 0.0  # done so far; see `operations.work`
         self._bits = bits
-        self._work_at = functools.cache(lambda bits: 2 * work(tree, bits, off_axis))
         self._pair = functools.cache(
             lambda bits: [_composed(tree, bits, off_axis, nudged) for nudged in (False, True)]
         )
@@ -229,7 +235,6 @@ class _Guarded:
         while True:
             with gmpy2.context(precision=self._bits + guard):
                 value, nudged = (f(x) for f in self._pair(self._bits + guard))
-                self.work += self._work_at(self._bits + guard)
                 unit = gmpy2.exp2(-self._bits)
                 if gmpy2.is_finite(value):
                     if abs(value - nudged) <= unit * (abs(value) + unit):
@@ -273,28 +278,23 @@ def on_array(tree: Tree, x: Values) -> Values:
 def _mend(tree: Tree, x: Values, values: Values) -> None:
     """Evaluate again, with more bits, where doubles have lost digits; the worst places first.
 
-    The work is counted. Past `_AMPLE_WORK`, a value stays if it is good to a double beside the
+    The work is counted. Past `_AMPLE_WORK`, a value stays if its error is slight beside the
     largest one. Past `_MOST_WORK`, the formula is refused.
     """
     doubtful, moved = _doubtful(tree, x, values)
     if not len(doubtful):
         return
     trusted = np.abs(np.delete(values, doubtful))
-    negligible = _WORST_CONDITION * _DOUBLE_NUDGE * trusted[np.isfinite(trusted)].max(initial=0)
+    negligible = _BESIDE_THE_LARGEST * _DOUBLE_NUDGE * trusted[np.isfinite(trusted)].max(initial=0)
     off_axis = np.iscomplexobj(x)
-    careful = _Guarded(tree, 53, off_axis)
+    careful = on_numbers(tree, 53)
     value_at = functools.cache(lambda point: careful(mpc(point) if off_axis else mpfr(point)))
     moved = np.nan_to_num(moved, nan=np.inf)
-    for place in np.argsort(-moved, kind="stable"):
-        if careful.work > _AMPLE_WORK and moved[place] <= negligible:
-            break
-        if careful.work > _MOST_WORK + _WORK_FOR_A_POINT * len(x):
-            raise InputError(
-                "loses most of its digits to rounding over a wide range, as at "
-                f"x = {x[doubtful[place]]:.4g}, and would take too long; write it so that less "
-                "cancels"
-            )
-        values[doubtful[place]] = value_at(x[doubtful[place]].item())
+    with limited_work(_MOST_WORK + _WORK_FOR_A_POINT * len(x)) as meter:
+        for place in np.argsort(-moved, kind="stable"):
+            if meter.work > _AMPLE_WORK and moved[place] <= negligible:
+                break
+            values[doubtful[place]] = value_at(x[doubtful[place]].item())
 
 
 def _doubtful(

@@ -96,8 +96,7 @@ class Formula:
 
     def on_array(self, x: NDArray[Any]) -> NDArray[Any]:
         """The formula in double precision, at real or complex points."""
-        with _about(self.text):
-            return evaluation.on_array(self.tree, x)
+        return evaluation.on_array(self.tree, x)
 
     @property
     def is_plainly_even(self) -> bool:

@@ -12,8 +12,6 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
-from sweep.initial.tree import Tree, contains, whole_value
-
 Values: TypeAlias = NDArray[np.inexact]  # real or complex doubles
 Function = Callable[[mpfr | mpc], mpfr | mpc]
 Table = dict[str, Callable[..., mpfr | mpc]]  # each operation by name, on numbers or on arrays
@@ -90,9 +88,6 @@ _OPERATORS: Table = {
 }
 
 
-_WEIGHTS = {"erf": (50, 1000), "erfc": (200, 1000), "^": (3, 30), "noise": (2, 4)}  # see `work`
-
-
 def _power(base: mpfr | mpc, exponent: mpfr | mpc) -> mpfr | mpc:
     if mpc in (type(base), type(exponent)) and base != 0:
         return FUNCTIONS["exp"](exponent * gmpy2.log(mpc(base)))
@@ -124,23 +119,6 @@ def _tamed(operation: Callable[..., mpfr | mpc]) -> Callable[..., mpfr | mpc]:
 
 
 ON_COMPLEX_NUMBERS = {name: _tamed(operation) for name, operation in ON_NUMBERS.items()}
-
-
-def work(tree: Tree, bits: int, off_axis: bool) -> float:
-    """That of one evaluation on gmpy2 numbers, in real multiplications of a few words.
-
-    It only has to rank formulas, so its weights are round. The unit takes about a microsecond.
-    """
-    is_complex = off_axis or contains(tree, "i")
-
-    def weight(part: Tree) -> float:
-        if not isinstance(part, tuple) or not contains(part, "x"):
-            return 0
-        real, of_complex = _WEIGHTS.get(part[0], (5, 30) if part[0] in FUNCTIONS else (1, 4))
-        terms = whole_value(part[3]) if part[0] == "noise" else 1
-        return terms * (of_complex if is_complex else real) + sum(map(weight, part[1:]))
-
-    return (5 + weight(tree)) * (1 + (bits / 512) ** 1.5)
 
 
 @functools.cache

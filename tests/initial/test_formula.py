@@ -132,7 +132,7 @@ def test_the_work_on_an_array_is_bounded_without_a_wrong_value(careful_points):
     values = Formula.parse("(1 - tanh(x - 50)^2)*sin(x)/x").on_array(x)
     assert np.abs(values - np.cosh(np.minimum(x - 50, 300)) ** -2 * np.sin(x) / x).max() < 1e-15
     assert 0 < len(careful_points) < 5000
-    with pytest.raises(sweep.InputError, match="loses most of its digits"):
+    with pytest.raises(sweep.InputError, match="too long to check"):
         Formula.parse("((erf(x + i) + 1e14) - 1e14)/x").on_array(np.linspace(3, 4, 2000))
 
 
