@@ -17,18 +17,19 @@ from matplotlib.colors import Colormap
 
 from sweep.analysis import cells
 from sweep.analysis.figures import convergence as _convergence
-from sweep.analysis.figures import diagnostics, fields, style
+from sweep.analysis.figures import fields, spectra, style
 from sweep.analysis.figures import refinement as _refinement
+from sweep.analysis.measures import fitted_name
 from sweep.analysis.orders import STEPS
-from sweep.analysis.rates import measure_of
-from sweep.api import picturing, selections
-from sweep.api.arguments import profile_of
+from sweep.api import picturing
+from sweep.api.arguments import wave_of
+from sweep.api.questions import Question
 from sweep.api.selections import Data, Label, Range
 from sweep.contexts import isolated
 from sweep.errors import InputError, SweepError
-from sweep.exact import scalar
-from sweep.limit.breaking import first_breaking_time
-from sweep.study.toml_file import choice
+from sweep.inputs.choices import choice
+from sweep.inputs.items import scalar
+from sweep.limit.breaking import breaking_or_nan
 
 __all__ = ["convergence", "refinement", "snapshot", "spacetime", "spectrum"]
 
@@ -46,15 +47,16 @@ def _axes(ax: Axes | None, width: float, height: float) -> Axes:
     return ax
 
 
-def _breaking_time(dataset: xarray.Dataset, case: dict[str, Any]) -> float:
-    """A store's own, or that of the profile which a lone array names."""
-    time, attributes = style.breaking_time(dataset, case), dataset.attrs
-    is_lone = "profile" in attributes and "format" not in attributes
-    if math.isinf(time) and is_lone and not attributes.get("phase"):
+def _breaking(dataset: xarray.Dataset, case: cells.Point) -> tuple[float, float]:
+    """The time and the place: a store's own, or those of the data which a lone array names."""
+    breaking, given = style.breaking(dataset, case), dataset.attrs
+    if math.isinf(breaking[0]) and "profile" in given and "format" not in given:
         with contextlib.suppress(SweepError):  # the picture then goes without the mark
-            profile = profile_of(attributes["profile"], attributes.get("amplitude", 1))
-            return first_breaking_time(profile)
-    return time
+            amplitude, phase = given.get("amplitude", 1), given.get("phase") or None
+            return breaking_or_nan(
+                wave_of(given["profile"], None, given.get("eps", 1), amplitude, phase)
+            )
+    return breaking
 
 
 @isolated
@@ -68,6 +70,7 @@ def convergence(
     quantity: Literal["rho", "u"] = "rho",
     norm: Literal["rms", "mean", "max"] = "rms",
     window: Range | None = None,
+    average: float | None = None,
     **choices: Any,
 ) -> Axes:
     """The distance from a reference against N or eps, in log-log, with its fits and a guide line.
@@ -78,10 +81,10 @@ def convergence(
     Parameters
     ----------
     data
-        A store, or the result of `sweep.rates` or `sweep.difference`.
+        A store, the result of `sweep.rates` or `sweep.difference`, or a quantity of your own.
     ax
         Where to draw.
-    N, eps, against, quantity, norm, window
+    N, eps, against, quantity, norm, window, average
         As for `sweep.rates`. The reference is by default the ensemble; in a study over eps it is
         the limit if there is one, and else the most accurate run.
     **choices
@@ -92,10 +95,13 @@ def convergence(
     >>> ax = sweep.plot.convergence("quick.zarr", t=[0, 0.4], norm="max")
     >>> ax.figure.savefig("convergence.pdf")
     """
-    options = {"against": against, "quantity": quantity, "norm": norm, "window": window}
-    dataset, result = picturing.fits_of(data, N, eps, options, choices)
-    if not (result[measure_of(result).name] > 0).any():
-        raise InputError("there is nothing to draw: no run has been compared with the reference")
+    options, choices = picturing.options_apart(data, {"average": average}, choices)
+    question = Question.checked(quantity, norm, window, options["average"])
+    dataset, result = picturing.fits_of(data, N, eps, against, question, choices)
+    if not (result[fitted_name(result)] > 0).any():
+        cause = "no run has been compared with the reference"
+        cause = cause if "against" in result.attrs else "no value is positive"
+        raise InputError(f"there is nothing to draw: {cause}")
     _convergence.draw_convergence(ax := _axes(ax, style.WIDTH, 3.8), dataset, result)
     return ax
 
@@ -145,13 +151,13 @@ def spacetime(
     if (wave := wave.at(case)).computed.sum() < 2:
         raise InputError("a space-time picture needs at least two times that are computed")
     if breaking_time is None:
-        time = _breaking_time(dataset, case)
+        breaking = _breaking(dataset, case)
     else:
-        time = picturing.number_of("breaking_time", breaking_time)
+        breaking = picturing.number_of("breaking_time", breaking_time), math.nan
     rho = fields.picture(wave)
     colours = picturing.colours_of(**look, brightest=fields.brightest([rho]))
     ax = _axes(ax, 6.0, 4.2)
-    image = fields.draw_picture(ax, rho, time, colours)
+    image = fields.draw_picture(ax, rho, breaking, colours)
     bar = ax.figure.colorbar(image, ax=ax, label=fields.RHO, pad=0.02, extend=colours.passed(rho))
     bar.ax.tick_params(labelsize=style.SMALL)
     ax.set_title(", ".join(filter(None, [wave.label(), style.named(chosen | case)])), fontsize=10)
@@ -181,7 +187,7 @@ def snapshot(data: Data, ax: Axes | None = None, **choices: Any) -> Axes:
     times = [point.pop("t")] if "t" in point else [None]
     if times != [None] and ("t" in choices or not any(wave.name for wave in waves)):
         every = count["t"].values[count.sel(point).values > 0].tolist()
-        times = every if "t" in choices else style.spread(every, _MOST_TIMES)
+        times = every if "t" in choices else cells.spread(every, _MOST_TIMES)
         notes += style.share(times, every, "times")
     curves, absent = [], []
     for wave in waves:
@@ -201,25 +207,30 @@ def snapshot(data: Data, ax: Axes | None = None, **choices: Any) -> Axes:
 
 @isolated
 def spectrum(data: Data, ax: Axes | None = None, **choices: Any) -> Axes:
-    """The WKB eigenvalues beside the true ones: against N, or for one N against their index.
+    """Eigenvalues in the complex plane.
 
-    Given eigenvalues are drawn in the complex plane.
+    In a store of a bell shape over N they are all imaginary. There the WKB eigenvalues are drawn
+    beside the true ones: against N, or for one N against their index.
 
     Parameters
     ----------
     data
-        A store over N, or its variable `eigenvalue` or `true_eigenvalue`.
+        What `sweep.spectrum` returns, a store, or its variable `eigenvalue` or `true_eigenvalue`.
     ax
         Where to draw.
     **choices
-        One value or several of `N`; one of a parameter.
+        One value or several of `N` or `eps`; one of a parameter.
 
     Examples
     --------
     >>> ax = sweep.plot.spectrum("quick.zarr", N=8)
     """
     dataset = picturing.spectra_of(data, choices)
-    diagnostics.draw_spectrum(ax := _axes(ax, 4.4, 3.6), dataset)
+    ax = _axes(ax, 4.4, 3.6)
+    if {"N", "eps"} & dataset.coords.keys():
+        spectra.draw_spectrum(ax, dataset)
+    else:
+        spectra.draw_transform(ax, dataset)
     return ax
 
 
@@ -258,7 +269,7 @@ def refinement(
     >>> ax = sweep.plot.refinement("refinement.zarr", step="dx", norm="max")  # doctest: +SKIP
     """
     steps = STEPS if step is None else [choice(scalar(step), STEPS, "step")]
-    dataset, _, measure = selections.comparison(data, {}, quantity, norm, window)
+    dataset, _, measure = Question.checked(quantity, norm, window).put_to(data, {})
     dataset, chosen = picturing.chosen_from(dataset, choices)
     if dataset.sizes.get("run") and {"u_pde", "pde_status"} & dataset.keys():
         cell = _refinement.finest_cell(dataset)

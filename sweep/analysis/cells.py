@@ -5,18 +5,18 @@ time. Any of these dimensions may have been selected away, and `where` spreads e
 the dimensions of its mask, so nothing here assumes a variable's shape.
 """
 
-import difflib
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray
 
 from sweep.analysis.matching import Span, within
 from sweep.errors import InputError
-from sweep.exact import shown
+from sweep.inputs.choices import did_you_mean
+from sweep.inputs.text import shown
 from sweep.status import COMPUTED
 
 IST, LIMIT = "ist", "limit"
@@ -25,6 +25,8 @@ _NOT_PARAMETERS = ("run", "N", "eps", "t", "x", "k")
 _RUN_NUMBERS = ["tolerance", "dx", "dt", "order", "limbs", "krasny", "iteration_tolerance"]
 _RUN_NUMBERS += ["domain_start", "domain_stop"]
 
+T = TypeVar("T")
+Point = dict[str, Any]  # a label on each of some dimensions
 Labelled = xarray.Dataset | xarray.DataArray
 
 
@@ -51,7 +53,7 @@ def parameters_of(data: Labelled) -> list[str]:
 
 def selected(data: Labelled) -> dict[str, Any]:
     """The parameters, N or eps, and t, of which the caller has selected one value."""
-    others = {*_NOT_PARAMETERS, *_RUN_NUMBERS, "breaking_time"}
+    others = {*_NOT_PARAMETERS, *_RUN_NUMBERS, "breaking_time", "breaking_x"}
     names = [*(name for name in data.coords if name not in others), axis_of(data), "t"]
     scalars = (data[name] for name in names if name in data.coords and not data[name].ndim)
     return {str(one.name): one.values.item() for one in scalars if one.dtype.kind in "iuf"}
@@ -61,6 +63,18 @@ def combinations(data: Labelled, dims: Sequence[Hashable]) -> Iterator[dict[str,
     """Every point of these dimensions, as an argument for `sel`."""
     for point in itertools.product(*(data[dim].values.tolist() for dim in dims)):
         yield dict(zip(map(str, dims), point, strict=True))
+
+
+def points_where(mask: xarray.DataArray, dims: Sequence[str]) -> list[Point]:
+    """Those points of these dimensions at which the mask holds somewhere."""
+    holds = mask.any([dim for dim in mask.dims if dim not in dims]).transpose(*dims)
+    return list(itertools.compress(combinations(mask, dims), holds.values.ravel()))
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """At most so many of the items, evenly spread and with the last among them."""
+    places = np.linspace(len(items) - 1, 0, min(most, len(items))).round().astype(int)
+    return [items[place] for place in places[::-1]]
 
 
 def described(point: Mapping[str, Any]) -> str:
@@ -136,27 +150,9 @@ def labels_of(dataset: xarray.Dataset, name: str) -> list[str]:
         return [name]
     if name and name in names:
         return [label for label, owner in zip(labels, names, strict=True) if owner == name]
-    nearest = difflib.get_close_matches(name, list(map(str, [*labels, *names, IST, LIMIT])), 1)
     known = f"the runs are {', '.join(map(repr, labels))}" if labels else "the store has no runs"
-    raise InputError(
-        f"unknown run {shown(name)}; {f'did you mean {nearest[0]!r}?' if nearest else known}"
-    )
-
-
-def source_named(dataset: xarray.Dataset, name: str) -> str:
-    """IST, LIMIT or the label of one run. A run may itself be called "limit"."""
-    runs = {*run_setting(dataset, "run"), *run_setting(dataset, "run_name")}
-    if name not in runs and name.lower() in (IST, LIMIT):
-        return name.lower()
-    if len(labels := labels_of(dataset, name)) > 1:
-        raise InputError(
-            f"{shown(name)} is several runs; choose one of {', '.join(map(repr, labels))}"
-        )
-    return labels[0]
-
-
-def is_limit(dataset: xarray.Dataset, source: str | None) -> bool:
-    return source == LIMIT and LIMIT not in run_setting(dataset, "run")
+    cure = did_you_mean(name, [str(word) for word in (*labels, *names, IST, LIMIT) if word], known)
+    raise InputError(f"unknown run {shown(name)}; {cure}")
 
 
 def of_run(dataset: xarray.Dataset, label: str) -> xarray.Dataset:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import xarray
 
-from sweep.analysis import cells
-from sweep.analysis.cells import IST, LIMIT
+from sweep.analysis import cells, doubts
+from sweep.analysis.formats import DAGGER
+from sweep.analysis.measures import measure_of
 from sweep.analysis.orders import STEPS
-from sweep.analysis.rates import measure_of
+from sweep.analysis.sources import Source, reference_of
+from sweep.analysis.tables import gaps
 
 _MOST_RUNS = 3
 
@@ -28,10 +30,12 @@ def span_text(values: Any, form: str = ".4g") -> str:
     return _typeset(" to ".join(ends))
 
 
-def reference_text(dataset: xarray.Dataset, against: str) -> str:
-    if against == IST:
+def reference_text(dataset: xarray.Dataset, against: Source) -> str:
+    if against.kind == "ensemble":
         return "the soliton ensemble" if "profile" in dataset.attrs else "the exact N-soliton"
-    return "the limit ε → 0" if against == LIMIT else f"the run “{against}”"
+    if against.kind == "given":
+        return against.text
+    return "the limit ε → 0" if against.kind == "limit" else f"the run “{against.name}”"
 
 
 def measure_words(result: xarray.Dataset) -> str:
@@ -47,8 +51,12 @@ def _exponent(run: xarray.Dataset, place: Any) -> str:
     error = float(fit["alpha_stderr"])
     digits = 3 if error < 0.0095 else 2
     margin = f" ± {max(error, 0.001):.{digits}f}" if math.isfinite(error) else ""
+    dagger = DAGGER * doubts.in_doubt(fit)
     point = {str(dim): fit[dim].item() for dim in place}
-    return _typeset(f"{float(fit['alpha']):.{digits}f}{margin}") + f" ({cells.described(point)})"
+    return (
+        _typeset(f"{float(fit['alpha']):.{digits}f}{margin}{dagger}")
+        + f" ({cells.described(point)})"
+    )
 
 
 def _rates(result: xarray.Dataset, reference: str) -> Iterator[str]:
@@ -92,17 +100,15 @@ def findings(dataset: xarray.Dataset, result: xarray.Dataset | None) -> str:
         return "There is no rate to give, since no run has been compared with a reference." + (
             f" The solutions' estimated error is at most {largest:.1e}." * math.isfinite(largest)
         )
-    reference = reference_text(dataset, result.attrs["against"])
+    reference = reference_text(dataset, reference_of(result))
     sentences = list(_rates(result, reference)) or list(_sizes(result, reference))
+    sentences += [f"{DAGGER} {note.replace('alpha =', 'α =')}" for note in doubts.notes(result, 1)]
     axis = cells.axis_of(result)
     eps = span_text(cells.eps_of(dataset.sel({axis: result[axis].values})), ".3g")
     cases = f"N = {span_text(result['N'])} (ε = {eps})" if axis == "N" else f"ε = {eps}"
     window = _typeset("{:.6g} ≤ x ≤ {:.6g}".format(*result.attrs["window"]))
     sentences.append(f"This is for {cases}, over {window}.")
-    if result.attrs["against"] == LIMIT and result[measure_of(result).name].isnull().any():
-        sentences.append(
-            "The limit is known only before breaking, and only where there is no phase."
-        )
+    sentences += gaps(result[measure_of(result).name], reference_of(result))
     if flagged := int(result["flagged"].sum()):
         total = int(result[measure_of(result).name].count())
         verb = "is flagged, and enters" if flagged == 1 else "are flagged, and enter"

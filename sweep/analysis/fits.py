@@ -3,6 +3,10 @@
 import numpy as np
 import xarray
 
+# A value that is left out contradicts a fit if it is off the line by this many times its error,
+# and beyond that by more than this factor, and by more than this many times any fitted value is.
+_MANY_ERRORS, _LEAST_FACTOR, _MANY_RESIDUALS = 2.0, 1.1, 1.5
+
 
 def logarithm(values: xarray.DataArray) -> xarray.DataArray:
     """NaN where a value is not positive and finite."""
@@ -37,3 +41,18 @@ def local_exponents(values: xarray.DataArray, axis: str) -> xarray.DataArray:
     """The slope in log-log from the point before to each point."""
     x, y = logarithm(values[axis].reset_coords(drop=True)), logarithm(values)
     return (y - y.shift({axis: 1})) / (x - x.shift({axis: 1}))
+
+
+def off_the_line(
+    fit: xarray.Dataset,
+    values: xarray.DataArray,
+    errors: xarray.DataArray,
+    fitted: xarray.DataArray,
+    axis: str,
+) -> xarray.DataArray:
+    """The values, of those not fitted, that neither their errors nor the scatter explain."""
+    line = fit["C"] * values[axis].reset_coords(drop=True).astype(float) ** fit["alpha"]
+    scatter = abs(logarithm(values.where(fitted) / line)).fillna(0).max(axis)
+    factor = np.maximum(_LEAST_FACTOR, np.exp(_MANY_RESIDUALS * scatter))
+    low, high = values - _MANY_ERRORS * errors, values + _MANY_ERRORS * errors
+    return ~fitted & ((low > line * factor) | (high < line / factor))

@@ -15,6 +15,9 @@ _PAGE_WIDTH, _PAGE_ROWS = 345, 36
 _MOST_FLOATS = 18  # that every LaTeX can hold back at once
 _CHARACTER_WIDTH, _COLUMN_GAP = 4.7, 6
 
+STAR, DAGGER = "*", "†"  # after a flagged cell, and after an alpha that one contradicts
+_MARKS = {"": "", STAR: r"\rlap{$^*$}", DAGGER: r"\rlap{$^\dagger$}"}
+
 
 class Phrase(str):
     """Our own text, which knows its form in LaTeX. Any other string is escaped."""
@@ -31,14 +34,14 @@ def joined(*parts: str) -> Phrase:
     return Phrase("".join(parts), "".join(map(_latex, parts)))
 
 
-def number(value: float, form: str, flagged: bool = False) -> Phrase:
-    """A number in a table, with a star if it is flagged."""
+def number(value: float, form: str, mark: str = "") -> Phrase:
+    """A number in a table, with a mark after it if it is flagged: STAR or DAGGER."""
     text, latex = "-", "--"
     if math.isfinite(value):
         text = format(value, form)
         digits, _, power = text.partition("e")
         latex = rf"${digits}\times10^{{{int(power)}}}$" if power else f"${digits}$"
-    return Phrase(text + "*" * flagged, latex + r"\rlap{$^*$}" * flagged)
+    return Phrase(text + mark, latex + _MARKS[mark])
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Table:
     rows: list[list[str]]
     keys: int = 1  # the leading columns, which say what each row is
     label: str = ""  # for LaTeX to refer to
+    notes: Sequence[str] = ()  # sentences that go under it
 
 
 def printable(text: str) -> str:
@@ -60,11 +64,12 @@ def as_text(table: Table) -> str:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     body = ("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
-    return printable("\n".join([table.title, *body]))
+    return printable("\n".join([table.title, *body, *table.notes]))
 
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"}
+_LATEX |= {"†": r"$\dagger$", "“": "``", "”": "''"}
 _LATEX |= {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {character: f"{{{character}}}" for character in "[]*"}  # special after a line break
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
@@ -127,6 +132,7 @@ def as_latex(*tables: Table) -> str:
             used[stem] += 1
             label = stem if used[stem] == 1 else f"{stem}:{used[stem]}"
             caption = _latex(table.title) + " (continued)" * bool(page)
+            caption = ". ".join([caption, *(_latex(note).rstrip(".") for note in table.notes)])
             floats.append("\n".join(_float(caption, label, header, rows)))
     held = (floats[first : first + _MOST_FLOATS] for first in range(0, len(floats), _MOST_FLOATS))
     return "\n\n\\clearpage\n\n".join(map("\n\n".join, held))

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import xarray
+
+from sweep.analysis.matching import Span, within
 from sweep.analysis.sampling import Norm
+from sweep.analysis.sources import Source
 
 Quantity = Literal["rho", "u"]
 
@@ -13,8 +17,16 @@ _WORDS = {"rms": "root mean square", "mean": "mean absolute", "max": "largest"}
 
 @dataclass(frozen=True)
 class Measure:
+    """A norm over x of the difference in a quantity, or in its local average.
+
+    The norm is over all the x of a dataset. Only an average draws on points beyond those of its
+    norm, so only with one is there a `window` to tell the two apart.
+    """
+
     quantity: Quantity = "rho"
     norm: Norm = "rms"
+    average: float | None = None  # the standard deviation of the Gaussian
+    window: Span | None = None
 
     @property
     def name(self) -> str:
@@ -22,14 +34,32 @@ class Measure:
         return f"{self.quantity}_{_SUFFIXES[self.norm]}"
 
     @property
-    def words(self) -> str:
-        return f"{_WORDS[self.norm]} difference in {self.quantity}"
+    def averaging(self) -> str:
+        """What follows its name or its words, if it is of an average."""
+        return f" (averaged over a width of {self.average:.6g})" if self.average else ""
 
-    def latex(self, reference: str) -> str:
-        """The norm as mathematics. The reference is the ensemble, the limit, or else a run."""
+    @property
+    def words(self) -> str:
+        return f"{_WORDS[self.norm]} difference in {self.quantity}{self.averaging}"
+
+    def latex(self, reference: Source) -> str:
+        """The norm as mathematics."""
         symbol = r"\rho" if self.quantity == "rho" else "u"
-        name = {"ist": "IST", "limit": "limit"}.get(reference, "ref")
-        return rf"\Vert {symbol} - {symbol}_\mathrm{{{name}}} \Vert_\mathrm{{{self.norm}}}"
+        name = {"ensemble": "IST", "limit": "limit"}.get(reference.kind, "ref")
+        gap = rf"{symbol} - {symbol}_\mathrm{{{name}}}"
+        if self.average:
+            gap = rf"\langle {gap} \rangle_{{{self.average:.6g}}}"
+        return rf"\Vert {gap} \Vert_\mathrm{{{self.norm}}}"
+
+    def attributes(self, dataset: xarray.Dataset) -> dict[str, object]:
+        """What a result keeps of it, with the first and the last x that its norm is over."""
+        kept: dict[str, object] = {"quantity": self.quantity, "norm": self.norm}
+        if self.average:
+            kept["average"] = self.average
+        if "x" in dataset.dims and {"u_pde", "u_ist"} & dataset.keys():
+            x = dataset["x"].values
+            kept["window"] = (x[within(x, self.window)] if self.window else x)[[0, -1]].tolist()
+        return kept
 
 
 RHO_L2 = Measure()
@@ -39,3 +69,15 @@ MEASURES = {
         Measure(quantity, norm) for quantity in get_args(Quantity) for norm in get_args(Norm)
     )
 }
+
+
+def measure_of(result: xarray.Dataset) -> Measure:
+    """That of a result of `rates`, other than of a user's own quantity."""
+    quantity, norm, average = (result.attrs.get(key) for key in ("quantity", "norm", "average"))
+    window = tuple(result.attrs["window"]) if average and "window" in result.attrs else None
+    return Measure(quantity, norm, average, window)  # type: ignore[arg-type]
+
+
+def fitted_name(result: xarray.Dataset) -> str:
+    """The variable that a result of `rates` fits: a distance, or a user's own quantity."""
+    return measure_of(result).name if "norm" in result.attrs else result.attrs["quantity"]

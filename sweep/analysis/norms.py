@@ -1,61 +1,87 @@
-"""Differences between solutions, measured chunk by chunk, and how far they can be trusted."""
+"""Differences between solutions, and how far they can be trusted."""
 
-import math
+import dataclasses
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
+import dask
 import numpy as np
 import xarray
 
-from sweep.analysis import cells
-from sweep.analysis.cells import IST, per_cell
+from sweep.analysis import blocks, cells, references
+from sweep.analysis.blocks import Field, Kind
+from sweep.analysis.cells import per_cell
 from sweep.analysis.measures import RHO_L2, Measure
-from sweep.analysis.sampling import Array, Grid
+from sweep.analysis.sources import ENSEMBLE, Source
 from sweep.errors import InputError
 from sweep.status import COMPUTED, Status
 
 # A cell is fitted only if its numerical error is at most this part of what it measures.
 TRUSTED = 0.1
 REASONS = {
+    "reference": "it is the reference itself",
     "inaccurate": "it missed its tolerance",
     "mesh": "its mesh or domain has a warning",
     "sampling": "the x grid is too coarse for it",
+    "ends": "its average reaches past the ends of x",
     "rounding": "it is at the level of rounding",
     "error": "its numerical error is too large",
+    "nonpositive": "it is not positive",
 }
 
-_PARTS = ("value", "sampling", "size", "height")
-_BLOCK_VALUES = 2**16  # of each field, in memory at a time for each thread
 _OUTPUT_ROUNDING = 1e-15  # of a field kept in doubles, relative to its height
 _LIMB = 2.0**-48  # at most what each further limb leaves of the rounding
+_ZERO, _NO, _DONE = (xarray.DataArray(value) for value in (0.0, False, float(Status.DONE)))
 
 
 @dataclass(frozen=True)
 class _Side:
-    """One of the two solutions. The limit has rho in place of u, and its error is that of rho."""
+    """One of the two solutions. All but the field are over cells, or are the same for all."""
 
-    field: xarray.DataArray | None
+    field: Field | None
     status: xarray.DataArray
-    error: xarray.DataArray
+    error: xarray.DataArray  # the most by which the field is wrong
     rounding: xarray.DataArray  # relative; it stands in for the estimate that a fixed mesh lacks
     warned: xarray.DataArray
-    is_limit: bool = False
 
 
-def _side(dataset: xarray.Dataset, source: str | None) -> _Side:
-    """The ensemble, the limit, one run, or for None every run."""
-    zero, no = xarray.DataArray(0.0), xarray.DataArray(False)
-    if cells.is_limit(dataset, source):
-        return _Side(dataset["rho_limit"], zero + Status.DONE, zero, zero, no, is_limit=True)
-    kind = "ist" if source == IST else "pde"
-    if source not in (IST, None):
-        dataset = cells.of_run(dataset, str(source))
+def _side(dataset: xarray.Dataset, source: Source | None) -> _Side:
+    """A source, or for None every run."""
+    if source is None:
+        return _stored_side(dataset, "pde")
+    if source.field is not None:
+        return _given_side(dataset, source.field, source.origin)
+    if source.kind == "limit":
+        # Both come of one computation, so its error waits to be computed with the norms.
+        field = Field(dataset["rho_limit"], Kind(is_rho=True, is_masked=False))
+        return _Side(field, _DONE, dataset["limit_error"].reset_coords(drop=True), _ZERO, _NO)
+    if source.kind == "ensemble":
+        return _stored_side(dataset, "ist")
+    return _stored_side(cells.of_run(dataset, source.name), "pde")
+
+
+def _stored_side(dataset: xarray.Dataset, kind: str) -> _Side:
+    field = Field(dataset[f"u_{kind}"]) if f"u_{kind}" in dataset else None
     status = per_cell(dataset, f"{kind}_status", Status.DONE)
     error = per_cell(dataset, f"{kind}_error")
     if kind == "ist":
-        return _Side(dataset.get("u_ist"), status, error.fillna(0), zero, no)
+        return _Side(field, status, error.fillna(0), _ZERO, _NO)
     rounding = _rounding(dataset).where(error.isnull(), 0)
-    return _Side(dataset.get("u_pde"), status, error.fillna(0), rounding, cells.warned(dataset))
+    return _Side(field, status, error.fillna(0), rounding, cells.warned(dataset))
+
+
+def _given_side(
+    dataset: xarray.Dataset, given: xarray.DataArray, origin: xarray.Dataset | None
+) -> _Side:
+    values = references.laid_on(dataset, given)
+    is_rho, error = given.name == "rho", references.stated_error(given)
+    field = Field(values.astype(float if is_rho else complex), Kind(is_rho, is_masked=False))
+    if origin is None:
+        precision = np.finfo(given.dtype).eps if given.dtype.kind in "fc" else 0
+        return _Side(field, _DONE, _ZERO + error, _ZERO + max(precision, _OUTPUT_ROUNDING), _NO)
+    origin = origin.sel({dim: dataset[dim].values for dim in given.dims if dim != "x"})
+    side = _stored_side(origin, str(given.name).removeprefix("u_"))
+    return dataclasses.replace(side, field=field, error=side.error.clip(min=error))
 
 
 def _rounding(dataset: xarray.Dataset) -> xarray.DataArray:
@@ -65,144 +91,103 @@ def _rounding(dataset: xarray.Dataset) -> xarray.DataArray:
     return (_OUTPUT_ROUNDING + stages * each).fillna(0)
 
 
-def _measure_block(
-    first: Array, second: Array, eps: Array, *, whole: Grid, measure: Measure, limits: list[bool]
-) -> Array:
-    """For each cell: the norm, its sampling error, and the norm and the maximum of |u|."""
-    first, second, eps = np.broadcast_arrays(first, second, eps[..., None])
-    shape, fields = first.shape[:-1], [u.reshape(-1, len(whole.x)) for u in (first, second)]
-    eps, found = eps[..., 0].ravel(), np.full((len(_PARTS), math.prod(shape)), np.nan)
-    # A NaN in a run or in the ensemble is a mask. One in the limit leaves nothing to compare with.
-    kept = ~np.any([np.isnan(u) & (not limit) for u, limit in zip(fields, limits, strict=True)], 0)
-    groups: dict[bytes, list[int]] = {}
-    for row in np.flatnonzero(kept.any(axis=1)).tolist():
-        groups.setdefault(kept[row].tobytes(), []).append(row)
-    with np.errstate(all="ignore"):
-        for rows in groups.values():
-            points = kept[rows[0]]
-            grid = whole if points.all() else Grid(whole.x[points])
-            u = [field[rows].compress(points, axis=1) for field in fields]
-            rho = [v if limit else np.abs(v) ** 2 for v, limit in zip(u, limits, strict=True)]
-            gap = np.subtract(*(rho if measure.quantity == "rho" else u))
-            larger = np.maximum(*rho)
-            found[:, rows] = (
-                grid.norm(gap, measure.norm),
-                grid.sampling_error(gap, measure.norm, larger, eps[rows]),
-                grid.norm(np.sqrt(larger), measure.norm),
-                np.sqrt(larger.max(axis=-1)),
-            )
-    return found.T.reshape(*shape, len(_PARTS))
-
-
-def in_blocks(field: xarray.DataArray, like: xarray.DataArray | None = None) -> xarray.DataArray:
-    """A field in blocks of a bounded size, each whole in x."""
-    sizes = {**(field if like is None else like).sizes}
-    chunks, room = {"x": -1}, _BLOCK_VALUES // sizes.pop("x", 1)
-    for dim in reversed(sizes):
-        chunks[str(dim)] = max(1, min(sizes[dim], room))
-        room //= chunks[str(dim)]
-    return field.chunk({dim: chunks.get(str(dim), 1) for dim in field.dims})
-
-
-def _from_fields(dataset: xarray.Dataset, sides: list[_Side], measure: Measure) -> xarray.Dataset:
-    fields = [side.field.reset_coords(drop=True) for side in sides if side.field is not None]
-    if "x" not in dataset.coords or any("x" not in field.dims for field in fields):
-        raise InputError("the fields u_pde and u_ist need their coordinate x")
-    widest = max(fields, key=lambda field: field.ndim)
-    eps = cells.eps_of(dataset)
-    found = xarray.apply_ufunc(
-        _measure_block,
-        *(in_blocks(field, widest) for field in fields),
-        eps if set(eps.dims) <= set(widest.dims) else xarray.DataArray(math.nan),
-        kwargs={
-            "whole": Grid(dataset["x"].values.astype(float)),
-            "measure": measure,
-            "limits": [side.is_limit for side in sides],
-        },
-        input_core_dims=[["x"], ["x"], []],
-        output_core_dims=[["_part"]],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {"_part": len(_PARTS)}, "meta": np.empty(0)},
-        keep_attrs=False,
-    )
-    result = xarray.Dataset({name: found.isel(_part=place) for place, name in enumerate(_PARTS)})
-    result["limit_error"] = 0.0
-    if any(side.is_limit for side in sides):
-        result["limit_error"] = dataset["limit_error"].reset_coords(drop=True)
-    order = [dim for dim in widest.dims if dim != "x"]
-    return result.compute(scheduler="threads").transpose(*order, ...)
-
-
 def _from_rho_l2(dataset: xarray.Dataset) -> xarray.Dataset:
     if "x" in dataset["rho_l2"].dims:
         raise InputError("a mask in x needs the fields u_pde and u_ist; rho_l2 is over all of x")
     value = per_cell(dataset, "rho_l2")
     size = per_cell(dataset, "ist_rms").fillna(1) + np.sqrt(abs(value).fillna(0))
-    return xarray.Dataset(
-        {"value": value, "sampling": 0.0, "size": size, "height": size, "limit_error": 0.0}
-    )
+    return xarray.Dataset({"value": value, "sampling": 0, "ends": 0, "size": size, "height": size})
 
 
 def _measured(
-    dataset: xarray.Dataset, run: str | None, other: str, sides: list[_Side], measure: Measure
-) -> xarray.Dataset:
-    stored = measure == RHO_L2 and other == IST and run != IST and "rho_l2" in dataset
-    if all(side.field is not None for side in sides):
-        found = _from_fields(dataset, sides, measure)
-        if stored and run is None:  # a cell can be masked through rho_l2 alone
+    dataset: xarray.Dataset, run: Source | None, other: Source, sides: list[_Side], measure: Measure
+) -> tuple[xarray.Dataset, list[xarray.DataArray]]:
+    """The PARTS of each cell, and the error of each side, all in memory."""
+    is_stored = other == ENSEMBLE and "rho_l2" in dataset and (run is None or run.kind == "run")
+    is_stored = is_stored and measure == RHO_L2
+    fields, errors = [side.field for side in sides if side.field], [side.error for side in sides]
+    if len(fields) == len(sides):
+        if "x" not in dataset.coords or any("x" not in field.values.dims for field in fields):
+            raise InputError("the fields u_pde and u_ist need their coordinate x")
+        found = blocks.measured(fields, cells.eps_of(dataset), measure)
+        found, *errors = dask.compute(found, *errors, scheduler="threads")
+        if is_stored and run is None:  # a cell can be masked through rho_l2 alone
             found["value"] = found["value"].where(per_cell(dataset, "rho_l2").notnull())
-        return found
-    if stored and not cells.is_limit(dataset, run):
-        return _from_rho_l2(dataset)
-    if IST in (run, other) and "u_ist" not in dataset and "N" not in dataset.coords:
-        raise InputError('a study over eps has no ensemble; compare with another run or "limit"')
+        return found, errors
+    if is_stored:
+        return _from_rho_l2(dataset), errors
     lacking = " and ".join(name for name in cells.FIELDS if name not in dataset)
-    raise InputError(f"{measure.name} against {other} needs the fields; there is no {lacking} here")
+    raise InputError(
+        f"{measure.name}{measure.averaging} against {other.text} needs the fields; "
+        f"there is no {lacking} here"
+    )
 
 
 def compare(
-    dataset: xarray.Dataset, run: str | None, other: str, measure: Measure = RHO_L2
+    dataset: xarray.Dataset, run: Source | None, other: Source, measure: Measure = RHO_L2
 ) -> xarray.Dataset:
     """Measure one source, or for None every run, against another. `x` must be in order.
 
-    The result has `value`; its `error`, of which `sampling` and `rounding` are parts; the `height`
-    of the wave; and the `reason` for distrusting a cell: a key of REASONS, or "".
+    The result is over the cells. It has `value`; its `error`, of which `sampling` and `rounding`
+    are parts; the `height` of the wave; and the `reason` for distrusting a cell: a key of REASONS,
+    or "". Against the limit, the dataset must have `rho_limit` and `limit_error`.
     """
-    whole, runs = dataset, {run, other} & set(cells.run_setting(dataset, "run"))
+    whole = dataset
+    runs = {source.name for source in (run, other) if source and source.kind == "run"}
     if run is not None and len(runs) == 1:  # a mask may have given u_ist the dimension `run`
-        dataset = cells.of_run(dataset, str(*runs))
-    sides = [_side(dataset, run), _side(dataset, other)]
-    found = _measured(dataset, run, other, sides, measure)
-    value = found["value"]
-    for side in sides:
-        value = value.where(side.status.isin(COMPUTED))
+        dataset = cells.of_run(dataset, *runs)
+    first, second = sides = [_side(dataset, run), _side(dataset, other)]
+    found, errors = _measured(dataset, run, other, sides, measure)
+    value = found["value"].where(first.status.isin(COMPUTED) & second.status.isin(COMPUTED))
 
     def in_quantity(error: xarray.DataArray) -> xarray.DataArray:
         """What an error in u can do to the measure."""
         return error * (2 * found["size"] + error) if measure.quantity == "rho" else error
 
-    rounding = in_quantity((sides[0].rounding + sides[1].rounding) * found["height"])
-    solving = in_quantity(sides[0].error + sides[1].error) + found["limit_error"]
-    error = solving + rounding + found["sampling"]
+    in_u = in_rho = _ZERO
+    for side, error in zip(sides, errors, strict=True):
+        if side.field and side.field.kind.is_rho:
+            in_rho = in_rho + error
+        else:
+            in_u = in_u + error
+    solving = in_quantity(in_u) + in_rho
+    rounding = in_quantity((first.rounding + second.rounding) * found["height"])
+    error = solving + rounding + found["sampling"] + found["ends"]
     untrusted = ~(error <= TRUSTED * value) | ~(value > 0) | np.isinf(value)
+    through_grid = untrusted & (solving + rounding < TRUSTED / 2 * value)
     causes = {
         "error": untrusted,
         "rounding": untrusted & (rounding > solving),
-        "sampling": untrusted & (solving + rounding < TRUSTED / 2 * value),
-        "mesh": sides[0].warned | sides[1].warned,
-        "inaccurate": (sides[0].status != Status.DONE) | (sides[1].status != Status.DONE),
+        "sampling": through_grid,
+        "ends": through_grid & (found["ends"] > found["sampling"]),
+        "mesh": first.warned | second.warned,
+        "inaccurate": (first.status != Status.DONE) | (second.status != Status.DONE),
+        "reference": _is_origin(dataset, other) & (value == 0),
     }
-    reason: Any = xarray.DataArray("")
+    reason = xarray.DataArray("")
     for name, holds in causes.items():  # the later overrides the earlier
         reason = xarray.where(holds & value.notnull(), name, reason)
-    parts = {"error": error, "sampling": found["sampling"], "rounding": rounding}
+    parts = {"error": error, "sampling": found["sampling"] + found["ends"], "rounding": rounding}
     parts |= {"height": found["height"]}
     result = xarray.Dataset({name: part.where(value.notnull()) for name, part in parts.items()})
     result = result.assign(value=value, reason=reason).transpose(*value.dims)
+    result.attrs = measure.attributes(dataset) | other.attributes
     return result.assign_coords(_coordinates(whole, value))
 
 
-def _coordinates(dataset: xarray.Dataset, value: xarray.DataArray) -> dict[Any, Any]:
+def _is_origin(dataset: xarray.Dataset, source: Source) -> xarray.DataArray:
+    """The cells from which a given reference was cut."""
+    if source.origin is None:
+        return _NO
+    found = ~_NO
+    for dim in dataset.indexes.keys() - source.origin.sizes.keys():
+        found = found & (dataset[dim].reset_coords(drop=True) == source.origin[dim].item())
+    return found
+
+
+def _coordinates(
+    dataset: xarray.Dataset, value: xarray.DataArray
+) -> dict[Hashable, xarray.Variable]:
     """Those of the dataset that still apply."""
     return {
         name: coordinate.compute(scheduler="threads").variable
@@ -212,10 +197,11 @@ def _coordinates(dataset: xarray.Dataset, value: xarray.DataArray) -> dict[Any, 
 
 
 def difference(
-    dataset: xarray.Dataset, run: str, other: str = IST, measure: Measure = RHO_L2
+    dataset: xarray.Dataset, run: Source, other: Source, measure: Measure
 ) -> xarray.DataArray:
     """The result of `sweep.difference`, for checked arguments."""
-    sources = [cells.source_named(dataset, name) for name in (run, other)]
-    value = compare(cells.windowed(dataset, None), sources[0], sources[1], measure)["value"]
-    value.attrs = {"long_name": f"{measure.words} between {run} and {other}", "against": sources[1]}
-    return value.rename(measure.name)
+    value = compare(dataset, run, other, measure)["value"].rename(measure.name)
+    long_name = f"{measure.words} between {run.text} and {other.text}"
+    averaging = {"average": measure.average} if measure.average else {}
+    value.attrs = {"long_name": long_name, **other.attributes, **averaging}
+    return value

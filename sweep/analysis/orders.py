@@ -9,10 +9,11 @@ import numpy as np
 import xarray
 
 from sweep.analysis import cells
-from sweep.analysis.cells import IST, per_cell, run_setting
+from sweep.analysis.cells import per_cell, run_setting
 from sweep.analysis.fits import logarithm
 from sweep.analysis.measures import Measure
 from sweep.analysis.norms import TRUSTED, compare
+from sweep.analysis.sources import ENSEMBLE, Source
 
 STEPS = ("dx", "dt")
 
@@ -54,10 +55,11 @@ def refinements(
         sizes, labels = map(list, zip(*series, strict=True))
         ratios = [coarse / fine for coarse, fine in itertools.pairwise(sizes)]
         if is_exact := bool(exact[labels[0]]) and (from_ist is not None or "u_ist" in dataset):
-            errors = from_ist or compare(dataset.sel(run=labels), None, IST, measure)
+            errors = from_ist or compare(dataset.sel(run=labels), None, ENSEMBLE, measure)
             errors = errors.sel(run=labels).reset_coords(drop=True)
         elif "u_pde" in dataset:
-            pairs = [compare(dataset, *pair, measure) for pair in itertools.pairwise(labels)]
+            runs = [Source("run", label) for label in labels]
+            pairs = [compare(dataset, *pair, measure) for pair in itertools.pairwise(runs)]
             sizes, labels = sizes[1:], labels[1:]
             errors = xarray.concat([pair.reset_coords(drop=True) for pair in pairs], "run")
             errors = errors.assign_coords(run=np.array(labels, object))

@@ -1,17 +1,19 @@
 """Rates of convergence, fitted to whatever part of a store is given."""
 
+import dataclasses
+
+import numpy as np
 import xarray
 
 from sweep.analysis import cells
-from sweep.analysis.cells import IST, loaded
+from sweep.analysis.doubts import DOUBT_NAMES, with_doubts
 from sweep.analysis.fits import local_exponents, power_law
 from sweep.analysis.matching import Span, within
 from sweep.analysis.measures import MEASURES, RHO_L2, Measure
 from sweep.analysis.norms import TRUSTED, compare
 from sweep.analysis.orders import observed_orders
+from sweep.analysis.sources import ENSEMBLE, Source, reference_of
 from sweep.errors import InputError
-
-__all__ = ["loaded", "measure_of", "rates", "rates_of_distances"]
 
 _EIGENVALUE_ACCURACY = 1e-11
 
@@ -72,7 +74,7 @@ def _cases(
     if not inside.any():
         raise InputError("no case of the store is in the ranges of both N and eps")
     kept = {axis: inside.any([dim for dim in inside.dims if dim != axis]).values}
-    return loaded(cells.windowed(dataset.isel(kept), None)), inside.isel(kept)
+    return cells.loaded(cells.windowed(dataset.isel(kept), None)), inside.isel(kept)
 
 
 def rates(
@@ -80,18 +82,60 @@ def rates(
     *,
     N: Span | None = None,
     eps: Span | None = None,
-    against: str = IST,
+    against: Source = ENSEMBLE,
     measure: Measure = RHO_L2,
 ) -> xarray.Dataset:
     """The result of `sweep.rates`, for checked arguments."""
     dataset, wanted = _cases(dataset, {"N": N, "eps": eps})
-    axis, name = cells.axis_of(dataset), measure.name
     found = compare(dataset, None, against, measure)
-    if against in cells.run_setting(dataset, "run"):  # nothing is measured against itself
-        wanted = wanted & (found["run"].reset_coords(drop=True) != against)
+    if against.kind == "run":  # nothing is measured against itself
+        wanted = wanted & (found["run"].reset_coords(drop=True) != against.name)
+    result = _fitted(found, wanted, measure.name)
+    if "dx" in dataset.coords:
+        from_ist = found if against == ENSEMBLE else None
+        result = result.assign(observed_orders(dataset, measure, result[measure.name], from_ist))
+    if "true_eigenvalue" in dataset and "eigenvalue" in dataset:
+        fit = eigenvalue_rates(dataset)
+        result = result.assign({f"eigenvalue_{key}": fit[key] for key in fit})
+    result.attrs = dict(found.attrs)
+    if "breaking_time" in dataset.attrs:
+        result.attrs["breaking_time"] = dataset.attrs["breaking_time"]
+    long_name = f"{measure.words} between the run and {against.text}"
+    return with_doubts(_described(result, measure.name, long_name))
+
+
+def rates_of_values(values: xarray.DataArray, N: Span | None, eps: Span | None) -> xarray.Dataset:
+    """Fit what `difference` gave, or a user's own quantity, as it is."""
+    name = "value" if values.name is None else str(values.name)
+    is_distance = name in MEASURES and ("against" in values.attrs or name == RHO_L2.name)
+    if is_distance:
+        measure = dataclasses.replace(MEASURES[name], average=values.attrs.get("average"))
+        attributes = measure.attributes(xarray.Dataset()) | reference_of(values).attributes
+    else:
+        if name in {*_LONG_NAMES, *DOUBT_NAMES, *values.coords}:
+            name = f"{name}_value"
+        attributes = {"quantity": name}
+    dataset, wanted = _cases(values.to_dataset(name=name), {"N": N, "eps": eps})
+    value = dataset[name].astype(float).compute(scheduler="threads")
+    unfit = value.notnull() & ~((value > 0) & (value < np.inf))
+    reason = xarray.where(unfit, "error" if is_distance else "nonpositive", "")
+    found = xarray.Dataset({"value": value, "error": xarray.zeros_like(value), "reason": reason})
+    result = _fitted(found, wanted, name)
+    if is_distance and "dx" in dataset.coords:
+        errors = found.assign(sampling=0, rounding=0, height=1)
+        from_ist = errors if reference_of(values) == ENSEMBLE else None
+        result = result.assign(observed_orders(dataset, measure, result[name], from_ist))
+    result.attrs = attributes
+    result = _described(result, name, name)
+    result[name].attrs |= values.attrs
+    return with_doubts(result)
+
+
+def _fitted(found: xarray.Dataset, wanted: xarray.DataArray, name: str) -> xarray.Dataset:
+    """The wanted cells of a comparison, and the fit of those that have no reason for distrust."""
     value, reason = found["value"].where(wanted), found["reason"].where(wanted, "")
-    trusted = value.where(reason == "")
-    result = power_law(trusted, axis).assign(
+    axis, trusted = cells.axis_of(value), value.where(reason == "")
+    return power_law(trusted, axis).assign(
         {
             name: value,
             f"{name}_error": found["error"].where(value.notnull()),
@@ -100,44 +144,15 @@ def rates(
             "local_alpha": local_exponents(trusted, axis),
         }
     )
-    if "dx" in dataset.coords:
-        from_ist = found if against == IST else None
-        result = result.assign(observed_orders(dataset, measure, value, from_ist))
-    if "true_eigenvalue" in dataset and "eigenvalue" in dataset:
-        fit = eigenvalue_rates(dataset)
-        result = result.assign({f"eigenvalue_{key}": fit[key] for key in fit})
 
+
+def _described(result: xarray.Dataset, name: str, long_name: str) -> xarray.Dataset:
+    axis = cells.axis_of(result)
     long_names = {key: text.format(name=name, axis=axis) for key, text in _LONG_NAMES.items()}
-    long_names[name] = f"{measure.words} between the run and {against}"
-    long_names[f"{name}_error"] = f"estimated numerical error of {name}"
+    long_names |= {name: long_name, f"{name}_error": f"estimated numerical error of {name}"}
     for key in result:
         result[key].attrs = {"long_name": long_names[str(key)]}
-    result.attrs = {"quantity": measure.quantity, "norm": measure.norm, "against": against}
-    if "breaking_time" in dataset.attrs:
-        result.attrs["breaking_time"] = dataset.attrs["breaking_time"]
-    if "x" in dataset.coords and "u_pde" in dataset:
-        result.attrs["window"] = dataset["x"].values[[0, -1]].tolist()
     return result
-
-
-def rates_of_distances(
-    distances: xarray.DataArray, N: Span | None, eps: Span | None
-) -> xarray.Dataset:
-    """Fit what `difference` gave, or any positive numbers, as they are."""
-    measure = MEASURES.get(str(distances.name), RHO_L2)
-    result = rates(distances.to_dataset(name="rho_l2"), N=N, eps=eps)
-    result = result.rename({"rho_l2": measure.name, "rho_l2_error": f"{measure.name}_error"})
-    result[measure.name].attrs = dict(distances.attrs)
-    for values in result.values():
-        values.attrs["long_name"] = values.attrs.get("long_name", "").replace(
-            "rho_l2", measure.name
-        )
-    against = distances.attrs.get("against", IST)
-    return result.assign_attrs(quantity=measure.quantity, norm=measure.norm, against=against)
-
-
-def measure_of(result: xarray.Dataset) -> Measure:
-    return Measure(result.attrs["quantity"], result.attrs["norm"])
 
 
 def eigenvalue_rates(dataset: xarray.Dataset) -> xarray.Dataset:

@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -13,11 +12,11 @@ import xarray
 from matplotlib.figure import Figure
 
 from sweep.analysis import cells, health
-from sweep.analysis.cells import IST, loaded
-from sweep.analysis.figures import convergence, diagnostics, fields, refinement, style
+from sweep.analysis.figures import convergence, diagnostics, fields, refinement, spectra, style
 from sweep.analysis.findings import findings, measure_words, reference_text, span_text
 from sweep.analysis.formats import Table
-from sweep.analysis.rates import measure_of, rates
+from sweep.analysis.measures import measure_of
+from sweep.analysis.sources import reference_of
 from sweep.analysis.tables import rate_tables
 from sweep.errors import InputError
 from sweep.status import Status
@@ -28,14 +27,12 @@ _MAIN_FIGURES = ("convergence", "refinement", "space-time")  # the first that ex
 
 
 def _figures(
-    dataset: xarray.Dataset, result: xarray.Dataset | None
+    dataset: xarray.Dataset, measured: xarray.Dataset, result: xarray.Dataset | None
 ) -> Iterator[tuple[str, str, str, Figure | None]]:
     """Section, file name, caption and figure."""
     if result is not None:
         axis, words = cells.axis_of(result).replace("eps", "ε"), measure_words(result)
-        what = (
-            f"The {words} between each run and {reference_text(dataset, result.attrs['against'])}"
-        )
+        what = f"The {words} between each run and {reference_text(dataset, reference_of(result))}"
         caption = f"{what}, against {axis}. Lines are the fits, dashed after breaking."
         yield "Convergence", "convergence", caption, convergence.convergence(dataset, result)
         caption = f"{what}, against time."
@@ -48,7 +45,7 @@ def _figures(
             "Convergence",
             "refinement",
             caption,
-            refinement.refinement(dataset, measure_of(result)),
+            refinement.refinement(measured, measure_of(result)),
         )
     caption = (
         "ρ over space and time, for each solution that has eight times or more, at its least ε."
@@ -61,8 +58,10 @@ def _figures(
     caption += ", and their distance from the IST." if "u_ist" in dataset else "."
     for name, figure in fields.overlays(dataset):
         yield "Solutions", name, caption, figure
-    caption = "The eigenvalues and, where they differ, the distance between WKB and true ones."
-    yield "Eigenvalues", "eigenvalues", caption, diagnostics.eigenvalues(dataset)
+    caption = "The eigenvalues of the scattering problem."
+    if "profile" in dataset.attrs and "eigenvalue" in dataset:
+        caption = "The eigenvalues and, where they differ, the distance between WKB and true ones."
+    yield "Eigenvalues", "eigenvalues", caption, spectra.eigenvalues(dataset)
     caption = (
         "The largest drift over the cases, for each run that steps in time. "
         "Rounding can ruin a run and still conserve both."
@@ -108,22 +107,30 @@ def _facts(dataset: xarray.Dataset) -> Iterator[tuple[str, str]]:
         yield name, cells.number_text(value)
     yield "t", values("t")
     yield "window in x", values("x").replace("values", "points")
-    times = cells.per_cell(dataset, "breaking_time", dataset.attrs.get("breaking_time", np.nan))
-    if np.isfinite(times).any():
-        yield "breaking time", span_text(times, ".6g")
+    for key, name in (("breaking_time", "breaking time"), ("breaking_x", "place of breaking")):
+        found = cells.per_cell(dataset, key, dataset.attrs.get(key, np.nan))
+        if np.isfinite(found).any():
+            yield name, span_text(found, ".6g")
 
 
-def write_report(dataset: xarray.Dataset, directory: Path, *, title: str, **options: Any) -> Path:
-    """The options are those of `rates`. With `against=None` nothing is compared."""
-    dataset = loaded(dataset)
-    compared = options.get("against", IST) is not None
-    result = rates(dataset, **options) if compared else None
+def write_report(
+    dataset: xarray.Dataset,
+    result: xarray.Dataset | None,
+    directory: Path,
+    *,
+    title: str,
+    why_none: str = "",
+) -> Path:
+    """The page for a store and the result of its `rates`, or else a sentence on why it has none."""
+    dataset = measured = cells.loaded(dataset)
+    if result is not None and measure_of(result).window:  # less what only the average draws on
+        dataset = cells.windowed(dataset, measure_of(result).window)
     try:
         directory.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the directory {directory}: {error.strerror}") from None
     figures = {}
-    for section, name, caption, figure in _figures(dataset, result):
+    for section, name, caption, figure in _figures(dataset, measured, result):
         if figure:
             png = style.rendered(figure, "png")
             style.write(directory / f"{name}.png", png)
@@ -137,7 +144,7 @@ def write_report(dataset: xarray.Dataset, directory: Path, *, title: str, **opti
     page = jinja2.Template(template, autoescape=True).render(
         title=title,
         attributes=dataset.attrs,
-        findings=findings(dataset, result),
+        findings=f"{findings(dataset, result)} {why_none}".strip(),
         main=figures.pop(main, None),
         facts=list(_facts(dataset)),
         measure=result and {"name": measure_of(result).name, "words": measure_words(result)},
@@ -146,7 +153,7 @@ def write_report(dataset: xarray.Dataset, directory: Path, *, title: str, **opti
         problems=problems[:_MOST_PROBLEMS],
         unlisted=len(problems[_MOST_PROBLEMS:]),
         pending=sum(row["pending"] for row in health.counts(dataset).values()),
-        tables=[] if result is None else list(rate_tables(result)),
+        tables=[] if result is None else list(rate_tables(result, thin=True)),
         longest_open=_LONGEST_OPEN_TABLE,
         figures=list(figures.values()),
     )

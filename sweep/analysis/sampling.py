@@ -16,6 +16,7 @@ from sweep.weights import pieces_of, weights_of
 
 Norm = Literal["rms", "mean", "max"]
 Array = NDArray[Any]
+Reals = NDArray[np.float64]
 
 _RIPPLE_ORDER = 4
 _POINTS_FOR_EACH_ORDER = 6  # a few points can look smooth by chance
@@ -64,7 +65,7 @@ class Grid:
     ) -> Array:
         x, pieces, weights = self.x, self.pieces, self.weights
         skirts = np.concatenate([_for_skirts(x[p], rho[..., p], eps) for p in pieces], axis=-1)
-        ripple = skirts * np.concatenate([_ripple(values[..., p]) for p in pieces], axis=-1)
+        ripple = skirts * np.concatenate([ripple_of(values[..., p]) for p in pieces], axis=-1)
         # One spike can fall between the points so that the values show little of it, though the
         # wave does. Many do not all fall so, and therefore only the largest of these counts.
         roughness = np.concatenate([_roughness(rho[..., p]) for p in pieces], axis=-1)
@@ -106,11 +107,11 @@ def _for_skirts(x: Array, rho: Array, eps: Array) -> Array:
 
 def _roughness(rho: Array) -> Array:
     """The wave's own ripple, against its height there and its mean."""
-    ripple, height = (maximum_filter1d(np.abs(field), 3) for field in (_ripple(rho), rho))
+    ripple, height = (maximum_filter1d(np.abs(field), 3) for field in (ripple_of(rho), rho))
     return ripple / np.sqrt(height * rho.mean(axis=-1, keepdims=True)).clip(min=1e-300)
 
 
-def _ripple(values: Array) -> Array:
+def ripple_of(values: Array) -> Array:
     """A high difference, scaled to keep a wave of two steps whole, and continued to the ends."""
     order = min(_RIPPLE_ORDER, 1 + values.shape[-1] // _POINTS_FOR_EACH_ORDER)
     inner = np.diff(values, order) / 2**order

@@ -1,29 +1,22 @@
-"""The results of `rates` as tables for people and as records for programs."""
+"""The results of `rates` and `compare` as tables for people."""
 
-import math
+import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray
 
-from sweep.analysis import cells
-from sweep.analysis.cells import IST, LIMIT
-from sweep.analysis.formats import Phrase, Table, joined, number, symbol
-from sweep.analysis.measures import Measure
+from sweep.analysis import cells, doubts
+from sweep.analysis.formats import DAGGER, STAR, Phrase, Table, joined, number, symbol
+from sweep.analysis.measures import measure_of
 from sweep.analysis.norms import REASONS
-from sweep.analysis.orders import STEPS
-from sweep.analysis.rates import measure_of
+from sweep.analysis.records import FIT, ORDERS, in_order
+from sweep.analysis.sources import Source, reference_of
 
-_FIT = ("alpha", "alpha_stderr", "C", "C_stderr", "count")
-_ORDERS = tuple(f"order_{step}" for step in STEPS)
-RECORDS = {
-    "fits": _FIT,
-    "cells": ("{}", "{}_error", "flagged", "local_alpha", *_ORDERS),
-    "eigenvalues": ("eigenvalue_gap", *(f"eigenvalue_{name}" for name in _FIT)),
-}
-# JSON alone has these: a program that reads CSV may count its columns.
-MORE_RECORDS = {"cells": ("flag_reason", *(f"{name}_flagged" for name in _ORDERS))}
+_MOST_VALUES, _WHEN_THINNED = 24, 11  # of the times, or of a parameter, in a table to be read
+_MOST_NAMED = 6  # cases in a note
 _FIT_HEADER: list[str] = [
     Phrase("alpha", r"$\alpha$"),
     Phrase("± alpha", r"$\pm\alpha$"),
@@ -34,64 +27,55 @@ _FIT_HEADER: list[str] = [
 _ORDER_NOTE = " (* rests on a mesh with a warning, or on rounding noise and is then not given)"
 
 
-def _in_order(data: cells.Labelled, less: Sequence[str] = ()) -> list[str]:
-    dims = ["run", *cells.parameters_of(data), "N", "eps", "t"]
-    return [dim for dim in dims if dim in data.dims and dim not in less]
-
-
-def records(data: xarray.Dataset, names: Sequence[str]) -> tuple[list[str], list[dict[str, Any]]]:
-    """Column names, and a row for each point of these variables; what is not finite is None.
-
-    In a name, {} stands for that of the measure. Variables that the data lack are left out.
-    """
-    measure = measure_of(data).name if "norm" in data.attrs else ""
-    if not (names := [key for name in names if (key := name.format(measure)) in data]):
-        return [], []
-    dims = _in_order(data[names[0]])
-    frame = data[names].reset_coords(drop=True).to_dataframe(dims).reset_index()
-    rows = [
-        {
-            str(k): None if isinstance(v, float) and not math.isfinite(v) else v
-            for k, v in row.items()
-        }
-        for row in frame.to_dict("records")
-    ]
-    return [*dims, *names], rows
+class _Column(NamedTuple):
+    values: xarray.DataArray
+    form: str
+    flags: xarray.DataArray | bool = False
+    mark: str = STAR
 
 
 def _heading(dim: str) -> str:
     return dim if dim == "run" else Phrase(dim, f"${symbol(dim)}$")
 
 
-def _key(value: Any) -> str:
+def _key(value: str | float) -> str:
     return value if isinstance(value, str) else number(value, ".10g")
 
 
-def _listing(
-    title: str, label: str, header: list[str], columns: list[tuple[xarray.DataArray, str, Any]]
-) -> Table:
-    """A row for each point with something to show. A column is values, a format and flags."""
-    like = columns[0][0]
-    dims = _in_order(like)
+def _listing(title: str, label: str, header: list[str], columns: Sequence[_Column]) -> Table:
+    """A row for each point of the first column."""
+    like = columns[0].values
+    dims = in_order(like)
 
-    def flat(values: Any) -> Any:
-        return xarray.DataArray(values).broadcast_like(like).transpose(*dims).values.ravel()
+    def flat(values: xarray.DataArray | bool) -> list[float]:
+        spread = xarray.DataArray(values).variable.set_dims({dim: like.sizes[dim] for dim in dims})
+        return spread.values.ravel().tolist()
 
-    shown = [(flat(values), form, flat(flags)) for values, form, flags in columns]
-    rows = [
-        [*map(_key, point.values()), *(number(v[i], form, bool(f[i])) for v, form, f in shown)]
-        for i, point in enumerate(cells.combinations(like, dims))
+    keys = itertools.product(*([*map(_key, like[dim].values.tolist())] for dim in dims))
+    texts = [
+        [
+            number(value, form, mark if flag else "")
+            for value, flag in zip(flat(values), flat(flags), strict=True)
+        ]
+        for values, form, flags, mark in columns
     ]
+    rows = [[*key, *row] for key, *row in zip(keys, *texts, strict=True)]
     return Table(title, [*map(_heading, dims), *header], rows, len(dims), label)
 
 
-def by_case_and_t(
-    title: str, values: xarray.DataArray, form: str, flags: Any = False, label: str = ""
-) -> Table:
-    """A row for each case and a column for each time."""
-    flags, times = xarray.DataArray(flags).broadcast_like(values), values["t"].values
-    header: list[str] = [Phrase(f"t={t:.10g}", "$t =$ " + number(t, ".10g").latex) for t in times]
-    columns = [(values.isel(t=i), form, flags.isel(t=i)) for i in range(len(times))]
+def _by_case_and_t(title: str, label: str, whole: _Column) -> Table:
+    """A row for each case and a column for each time, unless the times are too many for that."""
+    values, axis = whole.values.reset_coords(drop=True), cells.axis_of(whole.values)
+    flags = xarray.DataArray(whole.flags).reset_coords(drop=True).broadcast_like(values)
+    across = axis if values.sizes["t"] > max(_MOST_VALUES, values.sizes[axis]) else "t"
+    header: list[str] = [
+        Phrase(f"{across}={at:.10g}", f"${symbol(across)} =$ " + number(at, ".10g").latex)
+        for at in values[across].values
+    ]
+    columns = [
+        _Column(values.isel({across: place}), whole.form, flags.isel({across: place}))
+        for place in range(len(header))
+    ]
     return _listing(title, label, header, columns)
 
 
@@ -100,16 +84,13 @@ def flag_note(reasons: xarray.DataArray, fate: str = "is left out of the fit") -
     return f" (* {fate}: {', or '.join(present)})" if present else ""
 
 
-def source_text(source: str) -> str:
-    return {IST: "the IST", LIMIT: "the limit"}.get(source, source)
-
-
-def measure_text(measure: Measure, data: cells.Labelled) -> Phrase:
+def _measure_text(data: xarray.Dataset) -> Phrase:
     """The measure by its name in text, and spelled out with its window for a paper."""
+    measure = measure_of(data)
     words = measure.words.replace(" rho", r" $\rho = |u|^2$").replace(" in u", " in $u$")
     if "window" in data.attrs:
         words += " over $[{:.6g}, {:.6g}]$".format(*data.attrs["window"])
-    return Phrase(measure.name, words)
+    return Phrase(measure.name + measure.averaging, words)
 
 
 def _law(axis: str, name: Phrase) -> Phrase:
@@ -119,16 +100,17 @@ def _law(axis: str, name: Phrase) -> Phrase:
 
 
 def _fits(title: str, label: str, fit: xarray.Dataset, prefix: str = "") -> Table:
-    alpha, alpha_error, C, C_error, count = (fit[prefix + name] for name in _FIT)
+    alpha, alpha_error, C, C_error, count = (fit[prefix + name] for name in FIT)
     # One notation for the whole column, in which each C has at least three digits.
     plain = bool(((C >= 0.01) & (C < 1000) | C.isnull()).all())
     forms = (".4f", ".4f", *((".4f", ".4f") if plain else (".3e", ".1e")), ".0f")
-    columns = zip((alpha, alpha_error, C, C_error, count), forms, [False] * 5, strict=True)
-    return _listing(title, label, _FIT_HEADER, list(columns))
+    columns = list(map(_Column, (alpha, alpha_error, C, C_error, count), forms))
+    columns[0] = columns[0]._replace(flags=fit.get(f"{prefix}alpha_flagged", False), mark=DAGGER)
+    return _listing(title, label, _FIT_HEADER, columns)
 
 
 def _orders_in(result: xarray.Dataset) -> list[str]:
-    names = [name for name in _ORDERS if name in result]
+    names = [name for name in ORDERS if name in result]
     return [n for n in names if (result[n].notnull() | result[f"{n}_flagged"]).any()]
 
 
@@ -147,66 +129,116 @@ def _side_by_side(result: xarray.Dataset, what: Phrase) -> Table:
     axis, measure = cells.axis_of(result), measure_of(result)
     at, result = _span(result[axis]), result.isel({axis: 0})
     orders = _orders_in(result)
-    columns = [(result[measure.name], ".4e", result["flagged"])]
-    columns += [(result[name], ".2f", result[f"{name}_flagged"]) for name in orders]
+    columns = [_Column(result[measure.name], ".4e", result["flagged"])]
+    columns += [_Column(result[name], ".2f", result[f"{name}_flagged"]) for name in orders]
     note = flag_note(result["flag_reason"], "marks a value in doubt")
     if any(result[f"{name}_flagged"].any() for name in orders):
         doubt = "an order with * rests on such a value, and is not given if that is noise"
         note = f"{note.removesuffix(')')}; {doubt})" if note else _ORDER_NOTE
-    header: list[str] = [Phrase(measure.name, f"${measure.latex(result.attrs['against'])}$")]
+    header: list[str] = [Phrase(measure.name, f"${measure.latex(reference_of(result))}$")]
     header += [_order_text(name, "") for name in orders]
     title = joined(Phrase("", "The "), what, " at ", at, note)
     return _listing(title, measure.name, header, columns)
 
 
-def _of_run(run: xarray.Dataset, what: Phrase, brief: bool) -> Iterator[Table]:
-    label, axis, name = run["run"].item(), cells.axis_of(run), measure_of(run).name
+def _of_run(
+    whole: xarray.Dataset, shown: xarray.Dataset, what: Phrase, brief: bool
+) -> Iterator[Table]:
+    """The tables of one run. The notes are of the whole, though only a part may be shown."""
+    run, label = shown, shown["run"].item()
+    axis, name = cells.axis_of(run), measure_of(run).name
     who = joined(Phrase("", "Run ``"), label, Phrase(": ", "'': "))
     title = joined(who, what, flag_note(run["flag_reason"]))
-    table = by_case_and_t(title, run[name], ".4e", run["flagged"], f"{label}-{name}")
+    table = _by_case_and_t(title, f"{label}-{name}", _Column(run[name], ".4e", run["flagged"]))
     is_long = bool(cells.parameters_of(run))  # and so goes without its empty rows
-    yield _filled(table) if is_long else table
-    if run["alpha"].notnull().any():
+    yield _noted(_filled(table) if is_long else table, gaps(whole[name], reference_of(whole)))
+    if whole["alpha"].notnull().any():
         law = _law(axis, Phrase(name, what.latex))
         title = joined(who, law, Phrase(" over ", ", for "), _span(run[axis]))
         table = _fits(title, f"{label}-{name}-fit", run)
-        yield _filled(table) if is_long else table
+        notes = [f"{DAGGER} {note}" for note in doubts.notes(whole)]
+        yield _noted(_filled(table) if is_long else table, notes)
     for order in _orders_in(run):
         flags = run[f"{order}_flagged"]
         title = joined(who, _order_text(order, "observed "), _ORDER_NOTE * bool(flags.any()))
-        yield _filled(by_case_and_t(title, run[order], ".2f", flags, f"{label}-{order}"))
+        yield _filled(_by_case_and_t(title, f"{label}-{order}", _Column(run[order], ".2f", flags)))
     if not brief and run["local_alpha"].notnull().any():
         title = joined(who, "local exponent, from the ", _heading(axis), " before")
-        yield _filled(
-            by_case_and_t(title, run["local_alpha"], ".2f", label=f"{label}-{name}-local")
-        )
+        local = _Column(run["local_alpha"], ".2f")
+        yield _filled(_by_case_and_t(title, f"{label}-{name}-local", local))
 
 
 def _filled(table: Table) -> Table:
     rows = [row for row in table.rows if set(row[table.keys :]) - {"-", "0"}]
-    return Table(table.title, table.header, rows, table.keys, table.label)
+    return dataclasses.replace(table, rows=rows)
 
 
-def rate_tables(result: xarray.Dataset, *, brief: bool = False) -> Iterator[Table]:
-    """The distances and their fits for each run and, unless brief, what goes beyond them."""
-    axis, against = cells.axis_of(result), result.attrs["against"]
-    what = joined(measure_text(measure_of(result), result), " against ", source_text(against))
-    runs = result.isel(run=np.flatnonzero(result["run"].values != against))
-    if result.sizes[axis] == 1 and runs.sizes["run"]:
-        yield _side_by_side(runs, what)
-    for place in range(runs.sizes["run"]) if result.sizes[axis] > 1 else ():
-        yield from _of_run(runs.isel(run=place), what, brief)
+def _noted(table: Table, notes: Sequence[str]) -> Table:
+    return dataclasses.replace(table, notes=[*table.notes, *notes])
+
+
+def gaps(values: xarray.DataArray, reference: Source) -> list[str]:
+    """Sentences on where there is no distance, and why. None if each cell has one."""
+    notes, parameters = [], cells.parameters_of(values)
+    others = [dim for dim in values.dims if dim not in parameters]
+    empty = cells.points_where(values.isnull().all(others), parameters) if parameters else []
+    if empty:
+        named = "; ".join(map(cells.described, empty[:_MOST_NAMED]))
+        more = f"; and {len(empty) - _MOST_NAMED:,} more" * (len(empty) > _MOST_NAMED)
+        notes.append(f"There is no distance for {named}{more}.")
+    if reference.kind == "limit" and values.isnull().any():
+        notes.append(
+            "The limit is known only before breaking, and only for positive, analytic data "
+            "where it can be vouched for."
+        )
+    elif empty:
+        notes.append("Those cases are not computed, or are outside the range that was asked for.")
+    return notes
+
+
+def _thinned(result: xarray.Dataset) -> tuple[xarray.Dataset, list[str]]:
+    """Few enough times and values of each parameter to be read, and a note if there were more."""
+    long = [dim for dim in (*cells.parameters_of(result), "t") if result.sizes[dim] > _MOST_VALUES]
+    places = {dim: cells.spread(range(result.sizes[dim]), _WHEN_THINNED) for dim in long}
+    shares = [f"{_WHEN_THINNED} of the {result.sizes[dim]:,} values of {dim}" for dim in long]
+    note = f"This shows {' and '.join(shares)}; `sweep rates` gives all."
+    return result.isel(places), [note] * bool(long)
+
+
+def rate_tables(
+    result: xarray.Dataset, *, brief: bool = False, thin: bool = False
+) -> Iterator[Table]:
+    """The distances and their fits for each run and, unless brief, what goes beyond them.
+
+    With `thin` they hold only a few of many times, or of a parameter's many values.
+    """
+    axis, against = cells.axis_of(result), reference_of(result)
+    what = joined(_measure_text(result), " against ", against.text)
+    if against.kind == "run":
+        result = result.isel(run=np.flatnonzero(result["run"].values != against.name))
+    shown, notes = _thinned(result) if thin else (result, [])
+    if result.sizes[axis] == 1 and result.sizes["run"]:
+        missing = gaps(result[measure_of(result).name], against)
+        yield _noted(_side_by_side(shown, what), [*missing, *notes])
+    for place in range(result.sizes["run"]) if result.sizes[axis] > 1 else ():
+        for table in _of_run(result.isel(run=place), shown.isel(run=place), what, brief):
+            yield _noted(table, notes)
     if not brief and "eigenvalue_alpha" in result and result["eigenvalue_alpha"].notnull().any():
-        words = "argest distance between WKB and true eigenvalues"
-        law = _law(axis, Phrase(f"L{words}", f"l{words}"))
-        yield _fits(joined(Phrase("", "The "), law), "eigenvalues", result, "eigenvalue_")
+        words = "largest distance between WKB and true eigenvalues"
+        law = _law(axis, Phrase(words[0].upper() + words[1:], words))
+        yield _fits(joined(Phrase("", "The "), law), "eigenvalues", shown, "eigenvalue_")
 
 
-def difference_table(found: xarray.Dataset, measure: Measure, run: str, other: str) -> Table:
+def difference_table(found: xarray.Dataset, run: Source, other: Source) -> Table:
     """The result of `compare` for two sources."""
-    first, second = (Phrase(name, joined(source_text(name)).latex) for name in (run, other))
-    sources = joined(" between ", first, " and ", second)
+    first, second = (
+        Phrase(source.name if source.kind == "ensemble" else source.text, joined(source.text).latex)
+        for source in (run, other)
+    )
     note = flag_note(found["reason"], "marks a value in doubt")
-    title = joined(Phrase("", "The "), measure_text(measure, found), sources, note)
-    label = f"{run}-{other}-{measure.name}"
-    return by_case_and_t(title, found["value"], ".4e", found["reason"] != "", label)
+    title = joined(
+        Phrase("", "The "), _measure_text(found), " between ", first, " and ", second, note
+    )
+    label = f"{run.name}-{other.name}-{measure_of(found).name}"
+    table = _by_case_and_t(title, label, _Column(found["value"], ".4e", found["reason"] != ""))
+    return _noted(table, gaps(found["value"], run if run.kind == "limit" else other))

@@ -1,14 +1,17 @@
 """Differences between solutions, and the rates at which they fall."""
 
+import warnings
 from typing import Literal
 
 import xarray
 
-from sweep.analysis import norms
+from sweep.analysis import doubts, norms
 from sweep.analysis import rates as fitting
 from sweep.api import selections
-from sweep.api.selections import Data, Label, Range, comparison, only_run, span_of
+from sweep.api.questions import Question
+from sweep.api.selections import Data, Label, Range, only_run, span_of
 from sweep.contexts import isolated
+from sweep.store.origins import check_one_problem
 
 
 @isolated
@@ -20,6 +23,7 @@ def difference(
     quantity: Literal["rho", "u"] = "rho",
     norm: Literal["rms", "mean", "max"] = "rms",
     window: Range | None = None,
+    average: float | None = None,
 ) -> xarray.DataArray:
     """The distance between two solutions in a store, for each case and time.
 
@@ -31,7 +35,12 @@ def difference(
         A store's path, or its Dataset, or any part of that: a selection, a stride or a mask.
     run, other
         Each the label of a run, "ist" (the soliton ensemble) or "limit" (the solution as eps → 0).
-        `run` may be left out if the dataset has only one.
+        `run` may be left out if the dataset has only one. Where a run is itself named "limit", that
+        word means the run, and "dispersionless" means the limit.
+
+        `other` may also be your own DataArray of u, or of |u|² if it is named "rho". It has x and
+        any other dimensions of the store, and is broadcast over the rest. It must hold the store's
+        points, to rounding, since nothing is interpolated.
     quantity
         "rho" compares |u|², and "u" the complex fields, phase included. The limit has only rho.
     norm
@@ -39,6 +48,10 @@ def difference(
         The means weight each point by the length that it stands for.
     window
         (left, right): use only these x, both ends included. None leaves an end open.
+    average
+        A width in x. The quantity is smoothed by a Gaussian of this standard deviation before the
+        norm is taken, from the points outside the window too. Keep the window about four widths
+        from the ends of x, past which the values are not known.
 
     Returns
     -------
@@ -55,10 +68,9 @@ def difference(
     """
     if run is None:
         dataset, run = only_run(selections.dataset_of(dataset))
-    data, sources, measure = comparison(
-        dataset, {"run": run, "other": other}, quantity, norm, window
-    )
-    return norms.difference(data, sources[0], sources[1], measure)
+    question = Question.checked(quantity, norm, window, average)
+    data, (first, second), measure = question.put_to(dataset, {"run": run, "other": other})
+    return norms.difference(data, first, second, measure)
 
 
 @isolated
@@ -71,6 +83,7 @@ def rates(
     quantity: Literal["rho", "u"] = "rho",
     norm: Literal["rms", "mean", "max"] = "rms",
     window: Range | None = None,
+    average: float | None = None,
 ) -> xarray.Dataset:
     """Fit each run's distance from a reference to C N^alpha, by least squares in log-log.
 
@@ -82,12 +95,15 @@ def rates(
     dataset
         A store's path, or its Dataset, or any part of that: a selection, a stride or a mask.
         Without the fields it needs only `rho_l2` along N or eps, and takes that as it is; so it
-        does the result of `difference`.
+        does the result of `difference`, or a DataArray of a quantity of your own, which keeps its
+        name ("value" if it has none).
     N, eps
         (low, high): fit only this range, both ends included. None leaves an end open.
     against
-        The reference: "ist" (the soliton ensemble), "limit" (the solution as eps → 0) or a run.
-    quantity, norm, window
+        The reference: "ist" (the soliton ensemble), "limit" (the solution as eps → 0), a run, or
+        your own DataArray, as for `difference`. Its attribute `error`, the most by which its values
+        are wrong, counts in the flags.
+    quantity, norm, window, average
         As for `difference`.
 
     Returns
@@ -97,7 +113,9 @@ def rates(
 
         - `alpha` and `C`, which are NaN with fewer than two cells;
         - `alpha_stderr` and `C_stderr`, from the scatter; NaN with fewer than three;
-        - `count`, the number of cells fitted.
+        - `count`, the number of cells fitted;
+        - `alpha_flagged`, true if a cell that is left out contradicts the fit, so that alpha may be
+          biased. A warning then says where, and what alpha is with that cell.
 
         For each cell:
 
@@ -105,7 +123,10 @@ def rates(
         - its estimated numerical error, such as `rho_l2_error`: the solvers' errors, rounding, and
           the error of sampling on the x grid;
         - `flagged`, true if it is left out of the fit, and `flag_reason`: "inaccurate", "mesh" (it
-          has a warning), or, if its error passes a tenth of it, "sampling", "rounding" or "error";
+          has a warning), or, if its error passes a tenth of it, "sampling", "ends" (of x, under
+          an average), "rounding" or "error"; "reference" is the cell that the reference came from,
+          and "nonpositive" a value of your own that has no logarithm;
+        - `contradicts_fit`, true if it is flagged, yet off the fit by far more than its error;
         - `local_alpha`, the exponent from the N or eps before;
         - `order_dx` and `order_dt`, the observed order at the finer of runs on fixed meshes that
           differ only in that step. `order_dx_flagged` and `order_dt_flagged` mark an order that
@@ -113,8 +134,8 @@ def rates(
 
         If the store has eigenvalues, `eigenvalue_gap` is the largest distance between a WKB
         eigenvalue and the true one, and `eigenvalue_alpha`, `eigenvalue_C` and so on are its fit.
-        The attributes are `quantity`, `norm`, `against`, the `window` that was used, and the
-        store's `breaking_time`.
+        The attributes are `quantity`, `norm`, any `average`, the `window` that was used, `against`
+        and `against_kind` ("ensemble", "limit", "run" or "given"), and the store's `breaking_time`.
 
     Examples
     --------
@@ -122,9 +143,15 @@ def rates(
     >>> round(fits.alpha.sel(run="converged", t=0).item(), 1)
     -1.0
     """
-    spans = span_of("N", N), span_of("eps", eps)
-    if selections.holds_distances(dataset):
-        selections.refuse_measuring(against, quantity, norm, window)
-        return fitting.rates_of_distances(dataset, *spans)
-    data, (reference,), measure = comparison(dataset, {"against": against}, quantity, norm, window)
-    return fitting.rates(data, N=spans[0], eps=spans[1], against=reference, measure=measure)
+    fitted = span_of("N", N), span_of("eps", eps)
+    question = Question.checked(quantity, norm, window, average)
+    if selections.holds_values(dataset):
+        question.refuse_for_values(against)
+        check_one_problem(dataset)
+        result = fitting.rates_of_values(dataset, *fitted)
+    else:
+        data, (reference,), measure = question.put_to(dataset, {"against": against})
+        result = fitting.rates(data, N=fitted[0], eps=fitted[1], against=reference, measure=measure)
+    for note in doubts.notes(result):
+        warnings.warn(note, stacklevel=3)
+    return result

@@ -10,14 +10,18 @@ from matplotlib.colors import Colormap
 
 from sweep.analysis import cells
 from sweep.analysis.cells import IST
-from sweep.analysis.figures.fields import Colours, Wave, waves
+from sweep.analysis.figures.fields import Colours, Solution, waves
+from sweep.analysis.figures.spectra import NAMES
 from sweep.analysis.matching import listed, places_of
-from sweep.analysis.rates import rates, rates_of_distances
+from sweep.analysis.rates import rates, rates_of_values
 from sweep.api import selections
 from sweep.api.arguments import coordinates
+from sweep.api.questions import Question, default_reference
 from sweep.api.selections import Data
 from sweep.errors import InputError
-from sweep.exact import items_of, shown
+from sweep.inputs.items import items_of
+from sweep.inputs.text import shown
+from sweep.store.origins import check_one_problem
 
 T = TypeVar("T")
 Choices = dict[str, object]  # by the name of a dimension: one value or several, as the user gave
@@ -103,7 +107,7 @@ def colours_of(cmap: object, vmin: object, vmax: object, brightest: float) -> Co
 
 def waves_of(
     data: Any, choices: dict[str, Any]
-) -> tuple[xarray.Dataset, list[Wave], dict[str, Any]]:
+) -> tuple[xarray.Dataset, list[Solution], dict[str, Any]]:
     """The dataset, those of its solutions that are chosen and have values, and what is fixed."""
     if isinstance(data, xarray.Dataset) and not set(cells.FIELDS) & data.keys():
         for name in {"u", "rho"} & data.keys():
@@ -132,42 +136,49 @@ def waves_of(
     return dataset, found, fixed
 
 
-def spectra_of(data: Any, choices: dict[str, Any]) -> xarray.Dataset:
-    if isinstance(data, xarray.DataArray) and data.name in ("eigenvalue", "true_eigenvalue"):
-        data = data.to_dataset()
+def spectra_of(data: Data, choices: Choices) -> xarray.Dataset:
+    """The eigenvalues alone, in memory and as doubles."""
+    if isinstance(data, xarray.DataArray):
+        data = (
+            data.to_dataset().assign_attrs(data.attrs) if data.name in NAMES else xarray.Dataset()
+        )
+    is_transform = isinstance(data, xarray.Dataset) and "log_constant" in data
     dataset = (
-        xarray.Dataset() if isinstance(data, xarray.DataArray) else selections.dataset_of(data)
+        data if isinstance(data, xarray.Dataset) and is_transform else selections.dataset_of(data)
     )
-    names = [name for name in ("eigenvalue", "true_eigenvalue") if name in dataset]
+    names = [name for name in NAMES if name in dataset]
     if names and "k" in dataset.dims:
         dataset = chosen_from(dataset[names], choices)[0].compute(scheduler="threads")
-        if any(dataset[name].notnull().any() for name in names):
-            return dataset
-    raise InputError("there are no eigenvalues here; a store over N has them, once it is run")
+        if is_transform or any(dataset[name].notnull().any() for name in names):
+            return dataset.astype(complex)
+    raise InputError(
+        "there are no eigenvalues here; sweep.spectrum gives them, and so does a store over N or "
+        "with a run by inverse scattering, once it is run"
+    )
 
 
 def fits_of(
-    data: Any, N: Any, eps: Any, options: dict[str, Any], choices: dict[str, Any]
+    data: Data, N: object, eps: object, against: object, question: Question, choices: Choices
 ) -> tuple[xarray.Dataset, xarray.Dataset]:
     """A dataset that knows the breaking time, and the result of `rates` for the choices."""
     spans = {"N": selections.span_of("N", N), "eps": selections.span_of("eps", eps)}
-    is_fitted = isinstance(data, xarray.Dataset) and "alpha" in data and "norm" in data.attrs
-    if is_fitted or selections.holds_distances(data):
-        selections.refuse_measuring(**options)
-        if is_fitted and any(spans.values()):
-            raise InputError("these data are already fitted; give N or eps to sweep.rates")
-        result = data if is_fitted else rates_of_distances(data, spans["N"], spans["eps"])
-        if cells.axis_of(result) not in result.dims:
-            raise InputError("a convergence plot needs data along N or eps; select neither")
+    if selections.holds_values(data):
+        question.refuse_for_values(against)
+        check_one_problem(data)
+        result = rates_of_values(data, spans["N"], spans["eps"])
         return result, chosen_from(result, choices)[0]
+    if isinstance(data, xarray.Dataset) and "alpha" in data and "quantity" in data.attrs:
+        question.refuse_for_values(against)
+        if any(spans.values()):
+            raise InputError("these data are already fitted; give N or eps to sweep.rates")
+        if cells.axis_of(data) not in data.dims:
+            raise InputError("a convergence plot needs data along N or eps; select neither")
+        return data, chosen_from(data, choices)[0]
 
     dataset = selections.dataset_of(data)
-    against = options["against"]
-    if against is None and (against := selections.default_reference(dataset)) is None:
-        raise InputError(selections.NO_REFERENCE)
-    dataset, (reference,), measure = selections.comparison(
-        dataset, {"against": against}, options["quantity"], options["norm"], options["window"]
-    )
+    if against is None:
+        against = default_reference(dataset)
+    dataset, (reference,), measure = question.put_to(dataset, {"against": against})
     dataset = chosen_from(dataset, choices | {"run": None})[0]
     result = rates(dataset, N=spans["N"], eps=spans["eps"], against=reference, measure=measure)
     return dataset, chosen_from(result, {"run": choices.get("run")})[0]

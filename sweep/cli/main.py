@@ -61,15 +61,16 @@ class Rows(enum.StrEnum):
     EIGENVALUES = "eigenvalues"
 
 
+# Places stay text until they are read, since a Path would collapse the // of a URL.
 StudyArgument = Annotated[str, typer.Argument(help="A TOML file, or a built-in study's name.")]
 StoreArgument = Annotated[
-    Path, typer.Argument(help="A store that `sweep run` wrote, or a zip archive of one.")
+    str, typer.Argument(help="A store that `sweep run` wrote, a zip of one, or the URL of either.")
 ]
 OutOption = Annotated[
-    Path | None, typer.Option(metavar="STORE", help="The store; by default NAME.zarr.")
+    str | None, typer.Option(metavar="STORE", help="The store; by default NAME.zarr.")
 ]
 ClusterOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Use batch jobs, as this file describes.")
+    str | None, typer.Option(metavar="FILE", help="Use batch jobs, as this file describes.")
 ]
 FormatOption = Annotated[Format, typer.Option(case_sensitive=False)]
 QuantityOption = Annotated[
@@ -79,11 +80,16 @@ NormOption = Annotated[Norm, typer.Option(case_sensitive=False, help="The norm o
 WindowOption = Annotated[
     str | None, typer.Option(metavar="LEFT..RIGHT", help="Use only this range of x.")
 ]
+AverageOption = Annotated[
+    str | None,
+    typer.Option(metavar="WIDTH", help="First smooth by a Gaussian of this standard deviation."),
+]
 AgainstOption = Annotated[
     str | None,
     typer.Option(
         metavar="REFERENCE",
-        help='"ist", "limit" or a run. By default the first of these that the study has.',
+        help='"ist", "limit" or a run: by default the first of these that the study has. '
+        "Or a netCDF file that holds u or rho, as FILE or FILE:VARIABLE.",
     ),
 ]
 NOption = Annotated[
@@ -92,6 +98,20 @@ NOption = Annotated[
 EpsOption = Annotated[
     str | None, typer.Option(metavar="LOW..HIGH", help="Fit only this range of eps.")
 ]
+
+
+def _file(what: str, given: str) -> Path:
+    """A file to read, by its path or as file://."""
+    from sweep.store.locations import location_of
+
+    location = location_of(given)
+    if not isinstance(location, Path):
+        raise InputError(f"{what} must be a local file; download {location} first")
+    return location
+
+
+def _cluster_file(given: str | None) -> Path | None:
+    return None if given is None else _file("--cluster", given)
 
 
 def _show_version(wanted: bool) -> None:
@@ -124,10 +144,10 @@ def run(
     """Compute what the store lacks of a study, and print its tables."""
     from sweep.study.study import load
 
-    spec = load(study)
+    spec = load(_file("the study", study) if "://" in study else study)
     from sweep.cli.running import run_command
 
-    raise typer.Exit(run_command(spec, out, workers, scheduler, cluster))
+    raise typer.Exit(run_command(spec, out, workers, scheduler, _cluster_file(cluster)))
 
 
 @app.command()
@@ -135,10 +155,11 @@ def plan(study: StudyArgument, out: OutOption = None, cluster: ClusterOption = N
     """Say what is left to compute, and its CPU time, memory, disk and file count."""
     from sweep.study.study import load
 
-    spec = load(study)
+    spec = load(_file("the study", study) if "://" in study else study)
     from sweep.cli.planning import plan_command
+    from sweep.store.locations import local_path
 
-    plan_command(spec, out, cluster)
+    plan_command(spec, None if out is None else local_path(out), _cluster_file(cluster))
 
 
 @app.command()
@@ -168,35 +189,38 @@ def rates(
     quantity: QuantityOption = Quantity.RHO,
     norm: NormOption = Norm.RMS,
     window: WindowOption = None,
+    average: AverageOption = None,
     rows: Annotated[Rows, typer.Option(help="What the CSV lists.")] = Rows.FITS,
 ) -> None:
     """Fit C N^alpha or C eps^alpha, and give local exponents and observed orders."""
-    from sweep.cli.comparisons import Question, rates_command
+    from sweep.cli.comparisons import Options, rates_command
 
-    rates_command(store, Question(quantity, norm, window, against, N, eps), run, format, rows)
+    options = Options(quantity, norm, window, average, against, N, eps)
+    rates_command(store, options, run, format, rows)
 
 
 @app.command()
 def diff(
     store: StoreArgument,
     run: Annotated[str, typer.Argument(help='The label of a run, "ist" or "limit".')],
-    other: Annotated[str, typer.Argument(help="Another of those.")] = "ist",
+    other: Annotated[str, typer.Argument(help="Another of those, or a netCDF file.")] = "ist",
     format: FormatOption = Format.TABLE,
     quantity: QuantityOption = Quantity.RHO,
     norm: NormOption = Norm.RMS,
     window: WindowOption = None,
+    average: AverageOption = None,
 ) -> None:
     """Give the distance between two solutions, for each case and time."""
-    from sweep.cli.comparisons import Question, diff_command
+    from sweep.cli.comparisons import Options, diff_command
 
-    diff_command(store, run, Question(quantity, norm, window, other), format)
+    diff_command(store, run, other, Options(quantity, norm, window, average), format)
 
 
 @app.command()
 def report(
     store: StoreArgument,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default NAME-report, beside the store.")
+        str | None, typer.Option(metavar="DIR", help="By default NAME-report, beside the store.")
     ] = None,
     N: NOption = None,
     eps: EpsOption = None,
@@ -204,17 +228,18 @@ def report(
     quantity: QuantityOption = Quantity.RHO,
     norm: NormOption = Norm.RMS,
     window: WindowOption = None,
+    average: AverageOption = None,
 ) -> None:
     """Write one self-contained HTML page, and its figures as PNG and PDF."""
-    from sweep.cli.comparisons import Question, report_command
+    from sweep.cli.comparisons import Options, report_command
 
-    report_command(store, Question(quantity, norm, window, against, N, eps), out)
+    report_command(store, Options(quantity, norm, window, average, against, N, eps), out)
 
 
 @app.command()
 def export(
     store: StoreArgument,
-    out: Annotated[Path, typer.Argument(help="The file to write: NAME.nc, NAME.mat or NAME.csv.")],
+    out: Annotated[str, typer.Argument(help="The file to write: NAME.nc, NAME.mat or NAME.csv.")],
     variables: Annotated[
         list[str] | None,
         typer.Option(
@@ -235,8 +260,8 @@ def export(
 @app.command()
 def studies(name: Annotated[str | None, typer.Argument(help="The study to print.")] = None) -> None:
     """List the built-in studies, or print one to copy and edit."""
+    from sweep.inputs.choices import choice
     from sweep.study.study import builtin_studies
-    from sweep.study.toml_file import choice
 
     texts = builtin_studies()
     if name is not None:

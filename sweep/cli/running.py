@@ -10,10 +10,9 @@ from sweep.execution.cluster_file import read_cluster_file
 from sweep.execution.progress import say
 from sweep.execution.signals import hang_up_interrupts
 from sweep.execution.sweeping import ClusterSource, run_study, store_path, study_cells
-from sweep.store.layout import open_dataset
+from sweep.inputs.text import at
+from sweep.inputs.values import whole
 from sweep.study.spec import Spec
-from sweep.study.toml_file import at
-from sweep.study.values import whole
 
 
 def _cluster_source(workers: int | None, scheduler: str | None, file: Path | None) -> ClusterSource:
@@ -30,7 +29,7 @@ def _cluster_source(workers: int | None, scheduler: str | None, file: Path | Non
 
 
 def run_command(
-    spec: Spec, out: Path | None, workers: int | None, scheduler: str | None, file: Path | None
+    spec: Spec, out: str | None, workers: int | None, scheduler: str | None, file: Path | None
 ) -> int:
     root = store_path(spec, out)
     try:
@@ -49,6 +48,7 @@ def _summarise(spec: Spec, root: Path) -> int:
     from sweep.analysis.health import problems
     from sweep.cli.comparisons import print_summary
     from sweep.cli.queries import exit_status, print_problems
+    from sweep.store.dataset import open_dataset
 
     dataset = loaded(study_cells(spec, open_dataset(root)))
     print_summary(dataset, root)

@@ -11,10 +11,11 @@ from support import SOLITON, need
 
 import sweep
 from sweep.analysis.formats import as_csv, as_latex
+from sweep.analysis.records import RECORDS, records
 from sweep.analysis.report import write_report
-from sweep.analysis.tables import RECORDS, rate_tables, records
-from sweep.cli.comparisons import Question
-from sweep.store.layout import open_dataset
+from sweep.analysis.tables import rate_tables
+from sweep.cli.comparisons import Options
+from sweep.store.dataset import open_dataset
 from sweep.store.writer import open_writer
 from sweep.study.study import load
 
@@ -37,7 +38,7 @@ def partial(run):
 
 
 def test_a_report_is_self_contained_and_renders_in_a_browser(partial, tmp_path):
-    page = write_report(partial, tmp_path / "report", title="partial")
+    page = write_report(partial, sweep.rates(partial), tmp_path / "report", title="partial")
     names = {path.name for path in page.parent.iterdir()}
     for figure in ("convergence", "against-time", "space-time", "eigenvalues", "drift"):
         assert {f"{figure}.png", f"{figure}.pdf"} <= names
@@ -78,15 +79,17 @@ def test_users_text_stays_text_in_latex_and_csv(partial):
 )
 def test_a_report_works_before_and_after_the_smallest_runs(run, tmp_path, study, figure):
     with open_writer(tmp_path / "store.zarr", load(sweep.Study(**study))):
-        empty = write_report(open_dataset(tmp_path / "store.zarr"), tmp_path / "empty", title="")
+        data = open_dataset(tmp_path / "store.zarr")
+        empty = write_report(data, sweep.rates(data), tmp_path / "empty", title="")
     assert "cells are pending" in empty.read_text()
-    full = write_report(run(**study), tmp_path / "full", title="")
+    data = run(**study)
+    full = write_report(data, sweep.rates(data), tmp_path / "full", title="")
     assert "every cell is done" in full.read_text() and (full.parent / figure).exists()
 
 
 def test_a_report_over_eps_opens_with_its_finding_and_its_main_figure(over_eps, tmp_path):
-    data, options = Question(norm="max", window="-1..1").put_to(over_eps.isel(amplitude=[0], t=[2]))
-    html = write_report(data, tmp_path, title="", **options).read_text()
+    data, result = Options(norm="max", window="-1..1").rates_of(over_eps.isel(amplitude=[0], t=[2]))
+    html = write_report(data, result, tmp_path, title="").read_text()
     opening = html[: html.index("<h2>")]
     assert "largest difference in ρ = |u|² between the run “a” and the limit" in opening
     assert "for ε = 0.01 to 0.08, over −1 ≤ x ≤ 1" in opening

@@ -1,5 +1,6 @@
 """How the distance from the reference falls with N or eps, and changes with time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,22 +9,25 @@ import xarray
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sweep.analysis import cells
-from sweep.analysis.cells import IST, LIMIT
+from sweep.analysis import cells, doubts
 from sweep.analysis.figures import style
 from sweep.analysis.formats import symbol
-from sweep.analysis.rates import measure_of
+from sweep.analysis.measures import fitted_name, measure_of
+from sweep.analysis.sources import reference_of
 
 _MOST_SERIES = 12  # in one Axes, unless there are more runs than that
 _MOST_TIMES_IN_A_PANEL = 6
 _MOST_WIDE_PANELS = 10  # in two columns; more go in three
 _MOST_CASES = 6  # values of the parameters
 _FAR_BELOW = 1e-3
+_FAINT = 0.25  # a flagged stretch of a curve
 _HOLLOW = "flagged: not fitted"
 
 
 def y_label(result: xarray.Dataset) -> str:
-    return f"${measure_of(result).latex(result.attrs['against'])}$"
+    if "against" not in result.attrs:  # a user's own quantity
+        return style.literal(fitted_name(result))
+    return f"${measure_of(result).latex(reference_of(result))}$"
 
 
 @dataclass(frozen=True)
@@ -42,24 +46,22 @@ def _without_noise(
     """At t = 0 two solutions are often the same, and their noise would flatten all the rest."""
     if "t" not in values.dims or 0 not in values["t"]:
         return values, []
-    initial, least = values.sel(t=0), values.where(~result["flagged"]).to_series().min()
-    if not initial.count() or not initial.max() < _FAR_BELOW * least:
+    initial, fitted = values.sel(t=0), values.where(~result["flagged"])
+    if not (initial.count() and fitted.count() and initial.max() < _FAR_BELOW * fitted.min()):
         return values, []
     return values.where(values["t"] != 0), ["at $t = 0$: only noise"]
 
 
 def _selection(result: xarray.Dataset) -> _Selection:
-    values = result[measure_of(result).name]
+    values = result[fitted_name(result)]
     values, notes = _without_noise(values.where((values > 0) & np.isfinite(values)), result)
 
     def filled(dims: list[str]) -> list[dict[str, Any]]:
-        has = values.notnull().any([dim for dim in values.dims if dim not in dims])
-        flags = has.transpose(*dims).values.ravel()
-        return [p for p, flag in zip(cells.combinations(values, dims), flags, strict=True) if flag]
+        return cells.points_where(values.notnull(), dims)
 
     run_dim, parameters = ["run"] * ("run" in values.dims), cells.parameters_of(values)
     room = _MOST_WIDE_PANELS // max(1, len(filled(run_dim)))
-    cases = style.spread(filled(parameters), min(max(room, 1), _MOST_CASES))
+    cases = cells.spread(filled(parameters), min(max(room, 1), _MOST_CASES))
     groups = []
     for run in cells.combinations(values, run_dim):
         wanted = [run | case for case in cases if values.sel(run | case).notnull().any()]
@@ -67,10 +69,11 @@ def _selection(result: xarray.Dataset) -> _Selection:
         own = (p for p in filled(run_dim + parameters) if p.get("run") == run.get("run"))
         groups += wanted or list(own)[-1:]
     notes += style.share(cases, list(cells.combinations(values, parameters)), "parameter values")
-    against = result.attrs.get("against", IST)
-    if against not in (IST, LIMIT):
-        notes.append(style.literal(f"ref: {against}"))
-    drawn = {against, *(group.get("run") for group in groups)}
+    against, drawn = reference_of(result), {group.get("run") for group in groups}
+    if against.kind in ("run", "given"):
+        notes.append(style.literal(f"ref: {against.text}", 36))
+    if against.kind == "run":
+        drawn.add(against.name)
     if run_dim and (absent := [run for run in values["run"].values.tolist() if run not in drawn]):
         notes.append(style.literal(f"nothing to draw for {', '.join(absent)}"))
     times = [point.get("t") for point in filled(["t"] * ("t" in values.dims))]
@@ -83,11 +86,11 @@ def _exponent(fit: xarray.Dataset) -> str:
         return ""
     digits = 3 if error < 0.0095 else 2
     margin = rf" \pm {max(error, 0.001):.{digits}f}" if np.isfinite(error) else ""
-    return f"{alpha:.{digits}f}{margin}"
+    return f"{alpha:.{digits}f}{margin}" + r"\,\dagger" * bool(doubts.in_doubt(fit))
 
 
 def _draw_fit(axes: Any, fit: xarray.Dataset, label: str, index: int, broken: bool) -> None:
-    x, values = fit[cells.axis_of(fit)].values, fit[measure_of(fit).name].values
+    x, values = fit[cells.axis_of(fit)].values, fit[fitted_name(fit)].values
     look, hollow = style.series(index), fit["flagged"].values & (values > 0)
     style.points(axes, x, np.where(values > 0, values, np.nan), hollow, label, **look)
     if np.isfinite(alpha := float(fit["alpha"])):
@@ -124,6 +127,11 @@ def _any_hollow(panels: list[Any]) -> bool:
     return any(np.isfinite(line.get_ydata()).any() for line in lines)
 
 
+def _doubt_key(fits: Iterable[xarray.Dataset]) -> list[Line2D]:
+    label = "$\\dagger$ may be biased: a flagged\npoint contradicts the fit"
+    return [Line2D([], [], linestyle="", label=label)] * any(map(doubts.in_doubt, fits))
+
+
 def _at(data: Any, group: dict[str, Any], t: float | None) -> Any:
     return data.sel(group if t is None else group | {"t": t})
 
@@ -133,7 +141,7 @@ def draw_convergence(axes: Any, dataset: xarray.Dataset, result: xarray.Dataset)
     chosen = _selection(result)
     if not (groups := chosen.groups):
         return False
-    times = style.spread(chosen.times, max(1, _MOST_SERIES // len(groups)))
+    times = cells.spread(chosen.times, max(1, _MOST_SERIES // len(groups)))
     shared = {k: v for k, v in groups[0].items() if all(group[k] == v for group in groups)}
     pairs = [(g, t) for g in groups for t in times if _at(chosen.values, g, t).notnull().any()]
     pairs += [  # a run with nothing at those times
@@ -159,7 +167,8 @@ def draw_convergence(axes: Any, dataset: xarray.Dataset, result: xarray.Dataset)
     notes = [*chosen.notes, *style.share(times, chosen.times, "times")]
     if np.isfinite(breaking := style.breaking_time(dataset, shared)):
         notes.append(style.breaking_label(breaking))
-    style.legend(axes, notes, [style.hollow_key(_HOLLOW)] * _any_hollow([axes]))
+    keys = [style.hollow_key(_HOLLOW)] * _any_hollow([axes])
+    style.legend(axes, notes, keys + _doubt_key(_at(result, *pair) for pair in pairs))
     return True
 
 
@@ -180,7 +189,7 @@ def convergence(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | Non
         draw_convergence(panels[0], dataset, result)
         return figure
     times, narrow = (
-        style.spread(chosen.times, _MOST_TIMES_IN_A_PANEL),
+        cells.spread(chosen.times, _MOST_TIMES_IN_A_PANEL),
         len(panels) > _MOST_WIDE_PANELS,
     )
     for axes, group in zip(panels, chosen.groups, strict=True):
@@ -202,6 +211,7 @@ def convergence(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | Non
         if t is not None
     ]
     keys += [guide, *[style.hollow_key(_HOLLOW)] * _any_hollow(panels)]
+    keys += _doubt_key(_at(result, group, t) for group in chosen.groups for t in times)
     notes = [*chosen.notes, *style.share(times, chosen.times, "times")]
     style.legend_below(figure, keys, notes, ncols=4)
     return figure
@@ -212,17 +222,22 @@ def against_time(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | No
     if not chosen.groups or len(chosen.times) < 3:
         return None
     t, every = result["t"].values, chosen.values.dropna(axis, how="all")[axis].values.tolist()
-    cases = style.spread(every, 7)
+    cases = cells.spread(every, 7)
     figure, panels = _grid(len(chosen.groups))
     for axes, group in zip(panels, chosen.groups, strict=True):
         for index, case in enumerate(cases):
             point, look = group | {axis: case}, style.series(index)
             values, hollow = chosen.values.sel(point), result["flagged"].sel(point).values
-            axes.plot(t, values, color=look["color"], linewidth=0.6)
-            size = 4 if len(t) < 20 else 3
-            style.points(
-                axes, t, values, hollow, style.named({axis: case}), markersize=size, **look
-            )
+            label = style.named({axis: case})
+            if len(t) > style.MOST_MARKERS:
+                line = {"color": look["color"], "linewidth": 0.9}
+                axes.plot(t, values, alpha=_FAINT, **line)
+                axes.plot(t, values.where(~hollow), label=label, **line)
+            else:
+                axes.plot(t, values, color=look["color"], linewidth=0.6)
+                style.points(
+                    axes, t, values, hollow, label, markersize=4 if len(t) < 20 else 3, **look
+                )
         style.mark_breaking(style.breaking_time(dataset, group), axes.axvline, t)
         style.log_y(axes, y_label(result))
         axes.set_xlabel("$t$")
@@ -231,6 +246,8 @@ def against_time(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | No
         axes.grid(alpha=0.2)
     notes = [*chosen.notes, *style.share(cases, every, f"values of ${symbol(axis)}$")]
     keys = [style.hollow_key("flagged")] * _any_hollow(panels)
+    if len(t) > style.MOST_MARKERS and result["flagged"].any():
+        keys.append(Line2D([], [], color="0.2", alpha=_FAINT, label="flagged"))
     if len(panels) == 1:
         style.legend(panels[0], notes, keys)
         return figure

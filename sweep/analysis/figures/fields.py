@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from sweep.analysis import cells
+from sweep.analysis.blocks import in_blocks
 from sweep.analysis.cells import IST
 from sweep.analysis.figures import style
-from sweep.analysis.norms import in_blocks
 from sweep.status import Status
 
 RHO = r"$\rho = |u|^2$"
@@ -24,7 +24,7 @@ _MAP_PIXELS = {"t": 1500, "x": 3000}
 
 
 @dataclass(frozen=True)
-class Wave:
+class Solution:
     """One solution, over cases, t and x."""
 
     name: str  # IST, the label of a run, or "" for a lone array
@@ -32,10 +32,10 @@ class Wave:
     computed: xarray.DataArray
     doubtful: xarray.DataArray
 
-    def at(self, point: Mapping[str, Any]) -> "Wave":
+    def at(self, point: Mapping[str, Any]) -> "Solution":
         parts = (self.field, self.computed, self.doubtful)
         chosen = (v.sel({dim: point[dim] for dim in point if dim in v.dims}) for v in parts)
-        return Wave(self.name, *chosen)
+        return Solution(self.name, *chosen)
 
     @property
     def rho(self) -> xarray.DataArray:
@@ -49,7 +49,7 @@ class Wave:
         return style.literal(name + " (flagged)" * bool(self.doubtful.any()), width)
 
 
-def waves(dataset: xarray.Dataset) -> list[Wave]:
+def waves(dataset: xarray.Dataset) -> list[Solution]:
     """Each run, and then the ensemble."""
     parts = [(run, "pde", cells.of_run(dataset, run)) for run in cells.run_setting(dataset, "run")]
     parts = [
@@ -67,16 +67,16 @@ def waves(dataset: xarray.Dataset) -> list[Wave]:
             doubtful = doubtful | (cells.warned(part) if kind == "pde" else False)
             computed = cells.computed(part, kind)
             computed = computed.any("run") if "run" in computed.dims else computed
-            found.append(Wave(name, field, computed, doubtful))
+            found.append(Solution(name, field, computed, doubtful))
     return found
 
 
-def coverage(some: Sequence[Wave]) -> xarray.DataArray:
+def coverage(some: Sequence[Solution]) -> xarray.DataArray:
     """How many of the waves have values, in each case and at each time."""
     return sum((wave.computed.astype(int) for wave in some), xarray.DataArray(0))
 
 
-def draw_snapshot(axes: Any, curves: Sequence[tuple[str, Wave]]) -> list[Any]:
+def draw_snapshot(axes: Any, curves: Sequence[tuple[str, Solution]]) -> list[Any]:
     """rho against x for each labelled wave, with the ensemble as a broad line under the rest."""
     drawn, index = [], 0
     for label, wave in curves:
@@ -95,7 +95,7 @@ def draw_snapshot(axes: Any, curves: Sequence[tuple[str, Wave]]) -> list[Any]:
     return drawn
 
 
-def _overlay(runs: list[Wave], exact: list[Wave], title: str) -> Figure:
+def _overlay(runs: list[Solution], exact: list[Solution], title: str) -> Figure:
     rho = [wave.rho.compute(scheduler="threads").values for wave in (*runs, *exact)]
     gaps = [np.abs(values - rho[-1]) for values in rho[:-1]] if exact else []
     compared = any((gap > 0).any() for gap in gaps)
@@ -116,14 +116,14 @@ def _overlay(runs: list[Wave], exact: list[Wave], title: str) -> Figure:
 def _snapshot_points(count: xarray.DataArray) -> Iterator[dict[str, Any]]:
     """The first and last times, at both ends of N or eps, or for a few values of the parameters."""
     axis, parameters = cells.axis_of(count), cells.parameters_of(count)
-    cases = [c for c in cells.combinations(count, [*parameters, axis]) if count.sel(c).any()]
     if parameters:
-        some = [p for p in cells.combinations(count, parameters) if count.sel(p).any()]
-        some = style.spread(some, _MOST_CASES)
+        some = cells.spread(cells.points_where(count > 0, parameters), _MOST_CASES)
         cases = [point | cells.best_point(count.sel(point).max("t")) for point in some]
-    for case in cases if parameters else style.spread(cases, 2):
+    else:
+        cases = cells.spread(cells.points_where(count > 0, [axis]), 2)
+    for case in cases:
         row = count.sel(case)
-        for t in style.spread(row["t"].values[(row == row.max()).values].tolist(), 2):
+        for t in cells.spread(row["t"].values[(row == row.max()).values].tolist(), 2):
             yield case | {"t": t}
 
 
@@ -145,7 +145,7 @@ def overlays(dataset: xarray.Dataset) -> Iterator[tuple[str, Figure]]:
             yield f"rho-{stem}" + f"-{page + 1}" * bool(page), _overlay(some, exact, title)
 
 
-def picture(wave: Wave) -> xarray.DataArray:
+def picture(wave: Solution) -> xarray.DataArray:
     """rho over the computed times and x, averaged down to what a page can show."""
     rho = wave.rho.transpose("t", "x").isel(t=wave.computed.values).sortby("t")
     factors = {dim: math.ceil(rho.sizes[dim] / most) for dim, most in _MAP_PIXELS.items()}
@@ -169,7 +169,9 @@ class Colours:
         return "max" if (rho > self.high).any() else "neither"
 
 
-def draw_picture(axes: Any, rho: xarray.DataArray, breaking: float, colours: Colours) -> Any:
+def draw_picture(
+    axes: Any, rho: xarray.DataArray, breaking: tuple[float, float], colours: Colours
+) -> Any:
     """The colour goes as |u|, so that the background shows beside spikes nine times as dense."""
     look: dict[str, Any] = {"norm": PowerNorm(0.5, colours.low, colours.high), "cmap": colours.cmap}
     x, t = rho["x"].values, rho["t"].values
@@ -179,11 +181,15 @@ def draw_picture(axes: Any, rho: xarray.DataArray, breaking: float, colours: Col
     else:
         image = axes.pcolormesh(x, t, rho.values, shading="nearest", rasterized=True, **look)
     axes.set(xlabel="$x$", ylabel="$t$", xlim=x[[0, -1]], ylim=t[[0, -1]])
-    if style.mark_breaking(breaking, axes.axhline, t, "white"):
-        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        text = rf"$t_\mathrm{{b}} = {breaking:.4g}$"
-        note = axes.annotate(text, (0, breaking), (4, 4), color="w", fontsize=style.SMALL, **place)
-        for mark in (note, axes.lines[-1]):  # so that they show on a bright ground too
+    time, place = breaking
+    if style.mark_breaking(time, axes.axhline, t, "white"):
+        text, anchor = rf"$t_\mathrm{{b}} = {time:.4g}$", ("axes fraction", "data")
+        note = axes.annotate(text, (0, time), (4, 4), anchor, "offset points", color="w")
+        note.set_fontsize(style.SMALL)
+        marks = [note, axes.lines[-1]]
+        if x[0] <= place <= x[-1]:
+            marks += axes.plot(place, time, "wo", markerfacecolor="none", markersize=9)
+        for mark in marks:  # so that they show on a bright ground too
             mark.set_path_effects([withStroke(linewidth=1.8, foreground="black", alpha=0.5)])
     return image
 
@@ -197,12 +203,8 @@ def space_time(dataset: xarray.Dataset) -> Figure | None:
     chosen = []
     for wave in waves(dataset) if dataset.sizes["x"] >= _LEAST_MAP_TIMES else ():
         enough = wave.computed.sum("t") >= _LEAST_MAP_TIMES
-        some = [
-            p
-            for p in cells.combinations(enough, cells.parameters_of(enough))
-            if enough.sel(p).any()
-        ]
-        for point in style.spread(some, _MOST_CASES):
+        some = cells.points_where(enough, cells.parameters_of(enough))
+        for point in cells.spread(some, _MOST_CASES):
             case = point | cells.best_point(enough.sel(point))
             chosen.append((wave.at(case), case))
     if not chosen:
@@ -214,7 +216,7 @@ def space_time(dataset: xarray.Dataset) -> Figure | None:
         len(chosen), columns=columns, height=height, sharex=True, sharey=True
     )
     for axes, (wave, case), rho in zip(panels, chosen, pictures, strict=True):
-        image = draw_picture(axes, rho, style.breaking_time(dataset, case), colours)
+        image = draw_picture(axes, rho, style.breaking(dataset, case), colours)
         axes.set_title(f"{wave.label(26)}\n{style.named(case, 24)}", fontsize=style.SMALL)
     panels[0].set_ylim(
         min(rho["t"].values[0] for rho in pictures), max(rho["t"].values[-1] for rho in pictures)

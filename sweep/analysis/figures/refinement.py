@@ -10,6 +10,9 @@ from sweep.analysis import cells
 from sweep.analysis.figures import style
 from sweep.analysis.measures import Measure
 from sweep.analysis.orders import STEPS, refinements
+from sweep.analysis.sources import ENSEMBLE, Source
+
+_COARSER = Source("run", "the next coarser run")
 
 
 def finest_cell(dataset: xarray.Dataset) -> dict[str, Any]:
@@ -86,9 +89,9 @@ def draw_refinement(
             )
             offset = {"xytext": (3, -3), "textcoords": "offset points", "va": "top"}
             axes.annotate(text, place, color="0.25", fontsize=style.SMALL, **offset)
-    references = dict.fromkeys(cells.IST if series.attrs["exact"] else "" for series in found)
+    references = dict.fromkeys(ENSEMBLE if one.attrs["exact"] else _COARSER for one in found)
     label = ",  ".join(f"${measure.latex(reference)}$" for reference in references)
-    notes = [*notes, *["ref: the next coarser run"] * ("" in references)]
+    notes = [*notes, *[f"ref: {_COARSER.name}"] * (_COARSER in references)]
     style.log_y(axes, label)
     sizes = np.concatenate([series["size"].values for series in found])
     style.log_axis(axes, step, sizes, 9)

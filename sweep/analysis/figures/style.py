@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -20,7 +20,7 @@ from sweep.analysis.formats import printable, symbol
 from sweep.analysis.matching import places_of
 from sweep.errors import SweepError
 
-T = TypeVar("T")
+Look = dict[str, Any]  # keywords for Matplotlib
 
 # The palette of Okabe and Ito, which is safe for colour-blind readers, less its yellow.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -28,6 +28,7 @@ _MARKERS = "os^Dv<>Pph*X"
 _DASHES = ("-", "--", "-.", ":")
 WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches: what a journal's page holds
 _LEAST_PANEL_HEIGHT = 1.25
+MOST_MARKERS = 60  # along one curve; with more points it is only a line
 SMALL = 8.5  # points, for legends and ticks
 GUIDE = {"color": "0.35", "linestyle": (0, (5, 2, 1, 2)), "linewidth": 0.9}
 
@@ -67,15 +68,9 @@ def named(point: Mapping[str, Any], width: int = 48) -> str:
     return text
 
 
-def spread(items: Sequence[T], most: int) -> list[T]:
-    """At most so many of the items, evenly spread and with the last among them."""
-    places = np.linspace(len(items) - 1, 0, min(most, len(items))).round().astype(int)
-    return [items[place] for place in places[::-1]]
-
-
 def share(shown: Sequence[Any], every: Sequence[Any], what: str) -> list[str]:
     """A note that only some are drawn, if that is so."""
-    return [f"{len(shown)} of {len(every)} {what}"] * (len(shown) < len(every))
+    return [f"{len(shown)} of {len(every):,} {what}"] * (len(shown) < len(every))
 
 
 def panels(
@@ -168,14 +163,21 @@ def log_y(axes: Any, label: str) -> None:
     axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2, 2)))
 
 
-def breaking_time(dataset: xarray.Dataset, case: Mapping[str, Any] | None = None) -> float:
-    """That of this case, or infinity if it is not known or the case does not settle it."""
-    if "breaking_time" not in dataset.variables:
-        return float(dataset.attrs.get("breaking_time", math.inf))
-    times = cells.per_cell(dataset, "breaking_time")
-    times = times.sel({dim: value for dim, value in (case or {}).items() if dim in times.dims})
-    found = np.unique(times.values)
+def _of_case(dataset: xarray.Dataset, name: str, case: cells.Point | None) -> float:
+    """A variable or an attribute; infinity if it is not known or the case does not settle it."""
+    values = cells.per_cell(dataset, name, dataset.attrs.get(name, math.inf))
+    values = values.sel({dim: label for dim, label in (case or {}).items() if dim in values.dims})
+    found = np.unique(values.values)
     return float(found[0]) if len(found) == 1 and np.isfinite(found[0]) else math.inf
+
+
+def breaking_time(dataset: xarray.Dataset, case: cells.Point | None = None) -> float:
+    return _of_case(dataset, "breaking_time", case)
+
+
+def breaking(dataset: xarray.Dataset, case: cells.Point) -> tuple[float, float]:
+    """The time and the place."""
+    return breaking_time(dataset, case), _of_case(dataset, "breaking_x", case)
 
 
 def time_label(t: float, breaking: float) -> str:

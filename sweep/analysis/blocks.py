@@ -1,0 +1,138 @@
+"""The norm of the difference between two fields, taken a block of cells at a time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray
+
+from sweep.analysis.averages import Average
+from sweep.analysis.matching import within
+from sweep.analysis.measures import Measure
+from sweep.analysis.sampling import Array, Grid, Reals
+
+PARTS = {
+    "value": "the norm of the difference",
+    "sampling": "its error from having only samples",
+    "ends": "its error from what an average lacks past the ends of x",
+    "size": "the same norm of the larger |u|",
+    "height": "the largest |u|",
+}
+_BLOCK_VALUES = 2**16  # of each field, in memory at a time for each thread
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How to read the values of a field."""
+
+    is_rho: bool = False  # and not u
+    is_masked: bool = True  # a NaN leaves its point out; otherwise it leaves nothing to compare
+
+
+@dataclass(frozen=True)
+class Field:
+    """One solution, over cells and x."""
+
+    values: xarray.DataArray
+    kind: Kind = Kind()
+
+
+def in_blocks(field: xarray.DataArray, like: xarray.DataArray | None = None) -> xarray.DataArray:
+    """A field in blocks of a bounded size, each whole in x."""
+    sizes = {**(field if like is None else like).sizes}
+    chunks, room = {"x": -1}, _BLOCK_VALUES // sizes.pop("x", 1)
+    for dim in reversed(sizes):
+        chunks[str(dim)] = max(1, min(sizes[dim], room))
+        room //= chunks[str(dim)]
+    return field.chunk({dim: chunks.get(str(dim), 1) for dim in field.dims})
+
+
+class _Ruler:
+    """A measure, made ready for one set of points."""
+
+    def __init__(self, x: Reals, measure: Measure) -> None:
+        self._measure, self._norm = measure, measure.norm
+        self._inside = within(x, measure.window) if measure.window else np.ones(len(x), bool)
+        self._grid = Grid(x[self._inside])
+        self._average = Average(Grid(x), measure.average) if measure.average else None
+
+    def parts(self, gap: Array, rho: Reals, eps: Reals) -> tuple[Reals, ...]:
+        """The PARTS, for a difference over (cell, x). `rho` is the larger |u|² of the two."""
+        size, height = np.sqrt(rho), np.sqrt(rho.max(axis=-1))
+        sampling = ends = np.zeros(len(gap))
+        if self._average is not None:
+            averaged = self._average.of(gap)
+            sampling = self._moved(averaged, self._average.sampling_error(gap, averaged))
+            ends = self._moved(averaged, self._average.end_error(gap, averaged))
+            gap, rho, size = (
+                values[..., self._inside]
+                for values in (averaged, self._average.of(rho), self._average.of(size))
+            )
+            eps = eps + height * (self._measure.average or 0)  # a spike is eps / height wide
+        sampling = sampling + self._grid.sampling_error(gap, self._norm, rho, eps)
+        norm = self._grid.norm
+        return norm(gap, self._norm), sampling, ends, norm(size, self._norm), height
+
+    def _moved(self, values: Array, error: Reals) -> Reals:
+        """The most by which these errors at the points can move the norm."""
+        size, error = np.abs(values[..., self._inside]), error[..., self._inside]
+        least, norm, most = (
+            self._grid.norm((size + sign * error).clip(min=0), self._norm) for sign in (-1, 0, 1)
+        )
+        return np.maximum(most - norm, norm - least)
+
+
+def _measure_block(
+    first: Array,
+    second: Array,
+    eps: Reals,
+    *,
+    x: Reals,
+    whole: _Ruler,
+    measure: Measure,
+    kinds: list[Kind],
+) -> Reals:
+    """The PARTS of each cell, along a last axis."""
+    first, second, eps = np.broadcast_arrays(first, second, eps[..., None])
+    shape, eps = first.shape[:-1], eps[..., 0].ravel()
+    fields = [values.reshape(-1, len(x)) for values in (first, second)]
+    kept = np.ones(fields[0].shape, bool)
+    for values, kind in zip(fields, kinds, strict=True):
+        if kind.is_masked:
+            kept &= ~np.isnan(values)
+    inside = within(x, measure.window) if measure.window else True
+    groups: dict[bytes, list[int]] = {}  # the cells that have the same mask
+    for row in np.flatnonzero((kept & inside).any(axis=1)).tolist():
+        groups.setdefault(kept[row].tobytes(), []).append(row)
+
+    found = np.full((len(PARTS), math.prod(shape)), np.nan)
+    with np.errstate(all="ignore"):
+        for rows in groups.values():
+            points = kept[rows[0]]
+            ruler = whole if points.all() else _Ruler(x[points], measure)
+            u = [values[rows].compress(points, axis=1) for values in fields]
+            rho = [v if kind.is_rho else np.abs(v) ** 2 for v, kind in zip(u, kinds, strict=True)]
+            gap = np.subtract(*(rho if measure.quantity == "rho" else u))
+            found[:, rows] = ruler.parts(gap, np.maximum(*rho).clip(min=0), eps[rows])
+    return found.T.reshape(*shape, len(PARTS))
+
+
+def measured(fields: list[Field], eps: xarray.DataArray, measure: Measure) -> xarray.Dataset:
+    """The PARTS, lazily, for each cell of two fields that have the same points x, in order."""
+    arrays = [field.values.reset_coords(drop=True) for field in fields]
+    widest, x = max(arrays, key=lambda values: values.ndim), arrays[0]["x"].values.astype(float)
+    kinds = [field.kind for field in fields]
+    found = xarray.apply_ufunc(
+        _measure_block,
+        *(in_blocks(values, widest) for values in arrays),
+        eps if set(eps.dims) <= set(widest.dims) else xarray.DataArray(math.nan),
+        kwargs={"x": x, "whole": _Ruler(x, measure), "measure": measure, "kinds": kinds},
+        input_core_dims=[["x"], ["x"], []],
+        output_core_dims=[["_part"]],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": {"_part": len(PARTS)}, "meta": np.empty(0)},
+        keep_attrs=False,
+    )
+    order = [dim for dim in widest.dims if dim != "x"]
+    found = found.transpose(*order, ...)
+    return xarray.Dataset({name: found.isel(_part=place) for place, name in enumerate(PARTS)})

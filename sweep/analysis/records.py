@@ -1,0 +1,51 @@
+"""The results of `rates` and `compare` as records for programs, which become CSV or JSON."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import xarray
+
+from sweep.analysis import cells
+from sweep.analysis.measures import measure_of
+from sweep.analysis.orders import STEPS
+
+FIT = ("alpha", "alpha_stderr", "C", "C_stderr", "count")
+ORDERS = tuple(f"order_{step}" for step in STEPS)
+RECORDS = {
+    "fits": FIT,
+    "cells": ("{}", "{}_error", "flagged", "local_alpha", *ORDERS),
+    "eigenvalues": ("eigenvalue_gap", *(f"eigenvalue_{name}" for name in FIT)),
+}
+# JSON alone has these: a program that reads CSV may count its columns.
+MORE_RECORDS = {
+    "fits": ("alpha_flagged",),
+    "cells": ("flag_reason", *(f"{name}_flagged" for name in ORDERS), "contradicts_fit"),
+}
+
+
+def in_order(data: cells.Labelled) -> list[str]:
+    """The dimensions, as the rows of a table run through them."""
+    dims = ["run", *cells.parameters_of(data), "N", "eps", "t"]
+    return [dim for dim in dims if dim in data.dims]
+
+
+def records(data: xarray.Dataset, names: Sequence[str]) -> tuple[list[str], list[cells.Point]]:
+    """Column names, and a row for each point of these variables; what is not finite is None.
+
+    In a name, {} stands for that of the measure. Variables that the data lack are left out.
+    """
+    measure = measure_of(data).name if "norm" in data.attrs else ""
+    names = [name.format(measure) for name in names if name.format(measure) in data]
+    if not names:
+        return [], []
+    dims = in_order(data[names[0]])
+    sizes = {dim: data.sizes[dim] for dim in dims}
+    columns = [data[name].variable.set_dims(sizes).values.ravel().tolist() for name in names]
+    columns = [
+        [None if isinstance(value, float) and not math.isfinite(value) else value for value in one]
+        for one in columns
+    ]
+    keys, header = itertools.product(*(data[dim].values.tolist() for dim in dims)), [*dims, *names]
+    rows = zip(keys, *columns, strict=True)
+    return header, [dict(zip(header, (*key, *row), strict=True)) for key, *row in rows]

@@ -1,0 +1,160 @@
+"""A user's own array as a reference: checking it, and laying it on a store's points.
+
+Its values are taken only at the points that it has. Nothing is interpolated.
+"""
+
+import math
+import numbers
+
+import numpy as np
+import xarray
+from numpy.typing import NDArray
+
+from sweep.analysis import cells
+from sweep.analysis.matching import listed, nearest, places_of
+from sweep.analysis.sources import Source
+from sweep.errors import InputError
+from sweep.inputs.items import scalar
+from sweep.inputs.text import shown
+
+_UNNAMED_IN_FILE = "__xarray_dataarray_variable__"
+
+
+def field_in(dataset: xarray.Dataset, name: str | None = None) -> xarray.DataArray:
+    """The named variable; by default `u`, `rho`, or the only one along x.
+
+    A complex one may come in two parts, NAME_real and NAME_imag, as `sweep export` writes it.
+    It takes the dataset's attribute `error` if it has none of its own.
+    """
+    fields = {str(key): values for key, values in dataset.items() if "x" in values.coords}
+    for stem in [key.removesuffix("_real") for key in fields if key.endswith("_real")]:
+        if f"{stem}_imag" in fields:
+            real, imaginary = fields.pop(f"{stem}_real"), fields.pop(f"{stem}_imag")
+            fields[stem] = (real + 1j * imaginary).assign_attrs(real.attrs)
+    usual = [key for key in ("u", "rho") if key in fields] or list(fields) * (len(fields) == 1)
+    if name is None and usual:
+        name = usual[0]
+    if name is None or name not in fields:
+        wanted = "u or rho" if name is None else shown(name)
+        present = f"only {', '.join(fields)}" if fields else "nothing"
+        raise InputError(f"the reference has no variable {wanted}; along x it has {present}")
+    inherited = {"error": dataset.attrs["error"]} if "error" in dataset.attrs else {}
+    return fields[name].rename(name).assign_attrs(inherited | fields[name].attrs)
+
+
+def given_source(dataset: xarray.Dataset, field: xarray.DataArray, place: str = "") -> Source:
+    """The array as a source for this store. `place` is the file that it came from, if any."""
+    if field.dtype.kind not in ("iuf" if field.name == "rho" else "iufc"):
+        kind = "real numbers, since it is named rho" if field.name == "rho" else "numbers"
+        raise InputError(f"the reference must hold {kind}")
+    if "x" not in field.coords or field["x"].ndim > 1:
+        raise InputError("the reference needs the coordinate x, along one dimension")
+    stated_error(field)
+    origin = _origin(dataset, field)
+    fixed = {name: field[name].item() for name in _fixed_in(field) if name in dataset.coords}
+    if origin is not None and field.name == "u_pde" and fixed.keys() == {"run"}:
+        return Source("run", fixed["run"])
+    if "x" not in field.dims and field["x"].ndim:  # as in a table, whose index is its rows
+        field = field.swap_dims({field["x"].dims[0]: "x"})
+    name = "u" if field.name in (None, _UNNAMED_IN_FILE) else str(field.name)
+    if name not in ("u", "rho", *cells.FIELDS):
+        name = f"array “{name}”"
+    name += f" in {place}" if place else ""
+    name += f" ({cells.described(fixed)})" if fixed else ""
+    return Source("given", name, field, origin)
+
+
+def _fixed_in(field: xarray.DataArray) -> list[str]:
+    """The dimensions of which the array holds one value, and so is the same along."""
+    has_run = "run" in field.coords and not field["run"].ndim
+    return ["run"] * has_run + list(cells.selected(field))
+
+
+def _origin(dataset: xarray.Dataset, field: xarray.DataArray) -> xarray.Dataset | None:
+    """The part of the store that holds just these values, and so knows their errors."""
+    if field.name not in cells.FIELDS or field.name not in dataset:
+        return None
+    try:
+        part = dataset.sel({k: field[k].item() for k in _fixed_in(field) if k in dataset.indexes})
+        shared = field.sel({dim: part[dim].values for dim in part[field.name].dims})
+    except (KeyError, ValueError):  # other labels, so another store
+        return None
+    own = part[field.name].variable
+    return part if own.equals(shared.variable.transpose(*own.dims, ...)) else None
+
+
+def stated_error(field: xarray.DataArray) -> float:
+    """The attribute `error`: the most by which the values are wrong. 0 if there is none."""
+    error = field.attrs.get("error", 0)
+    error = np.ravel(error)[0] if np.size(error) == 1 else scalar(error)
+    if not isinstance(error, numbers.Real) or float(error) < 0:
+        raise InputError(
+            f"the reference's attribute error must be a number, 0 or more, not {shown(error)}"
+        )
+    return 0.0 if math.isnan(error) else float(error)
+
+
+def places_in(field: xarray.DataArray, dim: str, labels: xarray.DataArray) -> NDArray[np.intp]:
+    """Where the reference has each of a store's labels along a dimension; -1 where it has not."""
+    if dim not in field.coords:
+        raise InputError(f"the reference's dimension {dim} has no coordinate; give it one")
+    own, wanted = np.atleast_1d(field[dim].values), np.atleast_1d(labels.values)
+    if wanted.dtype.kind not in "iuf":
+        places = {label: place for place, label in enumerate(own.tolist())}
+        return np.array([places.get(label, -1) for label in wanted.tolist()], np.intp)
+    if own.dtype.kind not in "iuf":
+        raise InputError(f"the reference's {dim} must be real numbers, as in the store")
+    return places_of(wanted, own)
+
+
+def laid_on(dataset: xarray.Dataset, field: xarray.DataArray) -> xarray.DataArray:
+    """The reference at the dataset's points, with the dataset's labels. It may have more."""
+    if "x" not in field.dims:
+        field = field.expand_dims("x")
+    if "t" in _fixed_in(field) and "t" in dataset.coords:
+        _require_time(dataset, field["t"].item())
+    for dim in map(str, field.dims):
+        if dim in dataset.coords and dim != "k" and dataset[dim].dims in ((), (dim,)):
+            places = places_in(field, dim, dataset[dim])
+            if (places < 0).any():
+                raise InputError(_other_grid(dim, field[dim], dataset[dim], places < 0))
+            field = _taken(field, dim, places, dataset[dim])
+        elif field.sizes[dim] == 1:
+            field = field.squeeze(dim, drop=True)
+        else:
+            known = ", ".join(str(name) for name in dataset.dims if name != "k")
+            raise InputError(f"the reference has the dimension {dim}, but the data have {known}")
+    return field.reset_coords(drop=True)
+
+
+def _taken(
+    field: xarray.DataArray, dim: str, places: NDArray[np.intp], labels: xarray.DataArray
+) -> xarray.DataArray:
+    if not labels.ndim:
+        return field.isel({dim: places[0]}, drop=True)
+    if not np.array_equal(places, np.arange(field.sizes[dim])):
+        field = field.isel({dim: places})
+    return field.assign_coords({dim: labels.values})
+
+
+def _require_time(dataset: xarray.Dataset, t: float) -> None:
+    if places_of(t, dataset["t"]) < 0:
+        raise InputError(
+            f"the reference is at t = {t:.10g}, but the data have t = {listed(dataset['t'])}; "
+            'to compare it with other times, drop_vars("t")'
+        )
+
+
+def _other_grid(
+    dim: str, own: xarray.DataArray, wanted: xarray.DataArray, lacking: NDArray[np.bool_]
+) -> str:
+    first = np.atleast_1d(wanted.values)[lacking].tolist()[0]
+    text = f"the reference is on another grid in {dim}: it lacks {lacking.sum():,} of the "
+    text += f"{lacking.size:,} values in use, such as {dim} = {first!r}"
+    if own.size and not isinstance(first, str):
+        text += f" (its nearest is {own.values[nearest(first, own)].item()!r})"
+    narrower = "a window" if dim == "x" else "a selection"
+    return (
+        f"{text}. Nothing is interpolated: give it at the store's {dim}, "
+        f"or take {narrower} of the store that it covers"
+    )

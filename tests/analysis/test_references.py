@@ -1,0 +1,182 @@
+"""What a distance is measured against, and what it is then called."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray
+from typer.testing import CliRunner
+
+import sweep
+from sweep import difference, plot, rates
+from sweep.analysis.findings import findings
+from sweep.analysis.formats import as_latex, as_text
+from sweep.analysis.tables import rate_tables
+from sweep.cli.comparisons import print_summary
+from sweep.cli.main import app
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def command(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def legend_of(ax):
+    legend = ax.get_legend()
+    return "\n".join(text.get_text() for text in (legend.get_title(), *legend.get_texts()))
+
+
+def exact(x, t):
+    x, t = xarray.DataArray(x, {"x": x}), xarray.DataArray(t, {"t": t})
+    return np.exp(1j * t) / np.cosh(x)
+
+
+@pytest.fixture
+def data(made_up):
+    """u = exact + eps² on 41 points."""
+    eps = xarray.DataArray([0.01, 0.02, 0.04, 0.08], {"eps": [0.01, 0.02, 0.04, 0.08]})
+    u = exact(np.arange(-20, 21) / 20, [0, 0.1, 0.3]) + eps**2
+    return made_up(u.expand_dims(run=["a"]).transpose("run", "eps", "t", "x"))
+
+
+@pytest.mark.parametrize(
+    "reference",
+    [
+        exact(np.linspace(-1, 1, 41), np.arange(-0.3, 0.31, 0.1)),
+        exact(np.linspace(2, -2, 161), [0.3, 0, 0.1]).T.chunk(x=50),
+        exact(np.linspace(-1, 1, 41), [0, 0.1, 0.3])
+        .rename(x="row")
+        .assign_coords(x=("row", np.linspace(-1, 1, 41, dtype=np.float32))),
+    ],
+    ids=["rounded", "finer and reversed", "a table in single precision"],
+)
+def test_a_closed_form_is_met_at_the_points_of_the_store(data, reference):
+    found = difference(data, "a", reference, quantity="u", norm="max")
+    np.testing.assert_allclose(found, (data.eps**2).broadcast_like(found), rtol=1e-9)
+    assert found.dims == ("eps", "t") and "given u" in found.long_name
+    np.testing.assert_allclose(rates(data, against=reference, quantity="u").alpha, 2, rtol=1e-9)
+
+
+def test_an_array_named_rho_is_the_density_and_is_broadcast(data, ax):
+    rho = (1 / np.cosh(data.x) ** 2).rename("rho")
+    expected = abs(abs(data.u_pde[0]) ** 2 - rho).max("x")
+    np.testing.assert_allclose(difference(data, other=rho, norm="max"), expected, rtol=1e-9)
+    result = rates(data, against=rho.to_dataset())
+    assert "against the given rho" in next(rate_tables(result)).title
+    assert "and the given rho" in findings(data, result)
+    assert "ref: the given rho" in legend_of(plot.convergence(result, ax))
+    assert "IST" not in ax.get_ylabel()
+
+
+@pytest.mark.parametrize(("name", "flagged"), [("u", [1, 1, 0, 0]), ("rho", [1, 0, 0, 0])])
+def test_the_error_of_a_reference_counts_in_the_flags(data, name, flagged):
+    data = data.sel(t=0)
+    reference = (1 / np.cosh(data.x) ** (2 if name == "rho" else 1)).rename(name)
+    result = rates(data, against=reference.assign_attrs(error=5e-5), norm="max")
+    assert result.flagged.values.ravel().tolist() == flagged
+
+
+def test_the_smallest_eps_of_the_store_brings_its_own_error(data):
+    own = data.u_pde.sel(run="a", eps=0.01)
+    result = rates(data, against=own, quantity="u").sel(t=0.1).squeeze()
+    np.testing.assert_allclose(result.u_l2, data.eps**2 - 1e-4, atol=1e-15)
+    assert result.flag_reason.values.tolist() == ["reference", "", "", ""]
+    assert result.against == "u_pde (run = a, eps = 0.01)"
+    data["pde_error"].loc[{"eps": 0.01}] = 1e-4
+    result = rates(data, against=own, quantity="u", eps=(0.02, None)).sel(t=0.1).squeeze()
+    assert result.flag_reason.values.tolist() == ["error", "", ""]
+
+
+def test_a_field_of_another_store_is_not_taken_for_the_run_of_its_name(data):
+    assert (difference(data, "a", data.u_pde[0] + 1, quantity="u") > 0.99).all()
+    assert rates(data, against=data.u_pde[0]).against_kind == "run"
+
+
+def test_a_reference_that_has_blown_up_gives_no_distance(data):
+    found = difference(data, "a", data.u_pde[0, 0].where((data.x < 0.5) | (data.t < 0.2)))
+    assert found.notnull().all("eps").values.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda u: u.assign_coords(x=u.x + 1e-6), "another grid in x.*nearest is -0.999999"),
+        (lambda u: u.thin(x=2), "lacks 20 of the 41"),
+        (lambda u: u.assign_coords(t=u.t * 1.001), "another grid in t"),
+        (lambda u: u.isel(t=1).assign_coords(t=0.2), "is at t = 0.2"),
+        (lambda u: u.expand_dims(mu=[1, 2]), "has the dimension mu"),
+        (lambda u: u.drop_vars("t"), "t has no coordinate"),
+        (lambda u: u.drop_vars("x"), "needs the coordinate x"),
+        (lambda u: u.rename("rho"), "real numbers"),
+        (lambda u: abs(u).rename("rho"), "has no u"),
+        (lambda u: u.assign_attrs(error="small"), "attribute error"),
+    ],
+)
+def test_an_unfit_reference_is_refused_with_the_cause(data, spoil, message):
+    with pytest.raises(sweep.InputError, match=message):
+        rates(data, against=spoil(exact(data.x.values, data.t.values)), quantity="u")
+
+
+def test_the_commands_take_a_netcdf_file(quick_store, quick, tmp_path):
+    def rho_l2(reference):
+        done = command("diff", quick_store, "converged", reference, "--format", "json")
+        return np.array([row["rho_l2"] for row in json.loads(done.stdout)]), done.stderr
+
+    command("export", quick_store, tmp_path / "all.nc", "--variables", "u_ist,u_pde")
+    np.testing.assert_allclose(rho_l2(f"{tmp_path}/all.nc:u_ist")[0], quick.rho_l2.values.ravel())
+    rho = (abs(quick.u_ist.isel(t=[2])) ** 2).rename("rho").reset_coords(drop=True).drop_attrs()
+    rho.assign_coords(N=rho.N.astype("i4")).to_netcdf(tmp_path / "old.nc", engine="scipy")
+    found, said = rho_l2((tmp_path / "old.nc").as_uri())
+    np.testing.assert_allclose(found, quick.rho_l2[0, :, 2])
+    assert "1 of the 3 values of t" in said
+    table = command("rates", quick_store, "--against", tmp_path / "old.nc").stdout
+    assert "against the given rho in old.nc" in table
+
+    (tmp_path / "text.nc").write_text("x,u")
+    for name, message in [("all", "only u_ist, u_pde"), ("text", "not a netCDF"), ("no", "read")]:
+        with pytest.raises(sweep.InputError, match=message):
+            rho_l2(tmp_path / f"{name}.nc")
+
+
+def test_a_run_named_limit_and_the_limit_are_both_reached_and_told_apart(over_eps, ax):
+    data = over_eps.sel(amplitude=1, width=1, t=[0.1]).assign_coords(run=["a", "limit"])
+    run, limit = (rates(data, against=name, norm="max") for name in ("limit", "dispersionless"))
+    np.testing.assert_allclose(run.rho_max[0, :, 0], data.eps - data.eps**2)
+    np.testing.assert_allclose(limit.alpha[:, 0], [2, 1], atol=1e-5)
+    tables = list(rate_tables(run))
+    assert "against the run named limit" in tables[0].title and "the limit" not in as_latex(*tables)
+    assert "the run “limit”" in findings(data, run) and "ε → 0" not in findings(data, run)
+    assert "Run ``limit" in as_latex(*rate_tables(limit)) and "ε → 0" in findings(data, limit)
+    assert "limit" in plot.convergence(data, ax).get_ylabel()  # the default is the true limit
+    again = rates(difference(data, "a", "limit"))
+    assert "limit" not in plot.convergence(again, ax).get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("name", "kept"), [("peak", "peak"), ("u_max", "u_max"), (None, "value"), ("C", "C_value")]
+)
+def test_a_quantity_of_ones_own_keeps_its_name(quick, ax, name, kept):
+    peak = abs(quick.u_pde).max("x").drop_attrs()
+    peak.name = name
+    result = rates(peak)
+    np.testing.assert_array_equal(result[kept], peak)
+    slope = np.polyfit(np.log(peak.N), np.log(peak[0, :, 2]), 1)[0]
+    assert result.alpha[0, 2] == pytest.approx(slope)
+    assert "rho_l2" not in str(result) and "against" not in result.attrs
+    assert plot.convergence(peak, ax).get_ylabel() == kept
+    assert plot.convergence(result, ax).get_ylabel() == kept
+
+
+def test_the_summary_names_the_cases_that_have_no_limit(over_eps, tmp_path, capsys):
+    data = over_eps.isel(run=[0], amplitude=[0], t=[1]).assign_attrs(phase="(width - 1) * abs(x)")
+    text = as_text(next(rate_tables(rates(data, against="limit"))))
+    assert "no distance for amplitude = 1, width = 2." in text and "analytic data" in text
+
+    print_summary(kinked := data.sel(width=[2]), tmp_path / "a.zarr")
+    assert "There is no rate to give" in capsys.readouterr().out
+    for against in ("ist", "limit"):
+        with pytest.raises(sweep.InputError, match="; compare with a reference of your own"):
+            rates(kinked, against=against)
