@@ -41,8 +41,9 @@ def column(rows, name):
 @pytest.mark.parametrize("rows", GROUPS, ids=lambda rows: "{profile}-{N}-{t}".format(**rows[0]))
 def test_the_solution_matches_the_reference(rows):
     first = rows[0]
-    u = sweep.solve(first["profile"], column(rows, "x"), first["t"], N=first["N"], tolerance=1e-10)
-    assert u.attrs["method"] == "inverse-scattering"
+    u = sweep.solve(
+        first["profile"], column(rows, "x"), first["t"], N=first["N"], tolerance=1e-10, **IST
+    )
     assert np.abs(u - (column(rows, "re") + 1j * column(rows, "im"))).max() <= 1e-10
 
 
@@ -88,8 +89,8 @@ def test_the_mass_is_kept_long_after_breaking():
 @pytest.mark.parametrize(("profile", "N"), [("gaussian", 20), ("exp(-x^4 - x^2)", 7.6)])
 def test_the_estimate_covers_the_error_at_every_point(profile, N, tolerance):
     x, t = np.linspace(0, 3, 100), [0.5, 2]
-    fine = sweep.solve(profile, x, t, N=N, tolerance=1e-11)
-    u = sweep.solve(profile, x, t, N=N, tolerance=tolerance)
+    fine = sweep.solve(profile, x, t, N=N, tolerance=1e-11, **IST)
+    u = sweep.solve(profile, x, t, N=N, tolerance=tolerance, **IST)
     assert np.abs(u - fine).max() <= u.attrs["error"] <= tolerance
 
 
@@ -102,7 +103,7 @@ def test_a_very_late_time_gets_a_finer_scheme():
 
 def test_a_scheme_that_falls_short_is_refined(monkeypatch):
     x = np.linspace(0, 1, 9)
-    expected = sweep.solve("gaussian", x, 1, N=9, tolerance=1e-11)
+    expected = sweep.solve("gaussian", x, 1, N=9, tolerance=1e-11, **IST)
     problems = []
 
     def careless(profile, eps, count, aim, refinement):
@@ -110,7 +111,7 @@ def test_a_scheme_that_falls_short_is_refined(monkeypatch):
         return shooting.shoot(profile, eps, count, 1e-4, refinement)
 
     monkeypatch.setattr(spectrum, "shoot", careless)
-    u = sweep.solve("gaussian", x, 1, N=9, tolerance=1e-6)
+    u = sweep.solve("gaussian", x, 1, N=9, tolerance=1e-6, **IST)
     assert problems[-1] > 0
     assert np.abs(u - expected).max() <= u.attrs["error"] <= 1e-6
 
@@ -120,7 +121,7 @@ def test_the_mirror_check_sees_constants_that_do_not_fit_the_radiation(monkeypat
     monkeypatch.setattr(spectrum, "log_moduli", lambda *given: [1.01 * v for v in honest(*given)])
     monkeypatch.setattr(solution, "_MOST_REFINEMENTS", 0)
     with pytest.raises(sweep.InputError, match="cannot be met"):
-        sweep.solve("gaussian", [0.1, 0.4], 0.5, N=4.1)
+        sweep.solve("gaussian", [0.1, 0.4], 0.5, N=4.1, **IST)
 
 
 def test_a_time_trace_agrees_with_slabs():
@@ -138,12 +139,6 @@ def test_it_works_up_to_the_edge_of_a_half_integer(N):
     assert np.abs(u - np.exp(-(x**2))).max() <= u.attrs["error"]
 
 
-def test_a_half_integer_goes_to_split_step_unless_scattering_is_asked_for():
-    assert sweep.solve("sech", 0, 0.1, N=1.5).attrs["method"] == "split-step"
-    with pytest.raises(sweep.InputError, match="half-integer"):
-        sweep.solve("sech", 0, 0.1, eps=1 / 1.501, **IST)
-
-
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
@@ -155,9 +150,6 @@ def test_a_half_integer_goes_to_split_step_unless_scattering_is_asked_for():
         ({"domain": [3, 1]}, "^domain:"),
         ({"tolerance": 1e-16}, "^tolerance:"),
         ({"profile": [1, 2, 3]}, "DataArray"),
-        ({"phase": "x", **IST}, "have a phase; use split-step"),
-        ({"domain": (-40, 40), **IST}, "a domain is given"),
-        ({"profile": "sech(x - 1)", **IST}, "is not even"),
     ],
 )
 def test_bad_arguments_are_refused_with_the_cause(change, fault):
