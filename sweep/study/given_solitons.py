@@ -130,6 +130,11 @@ class _Member:
     N: int
     values: tuple[tuple[str, Fraction], ...]
 
+    @functools.cached_property
+    def solitons(self) -> GivenSolitons:
+        """Once made, they travel with it, so that a driver need not make each worker's again."""
+        return _evaluated(self)
+
 
 @functools.lru_cache(maxsize=16)
 def _evaluated(member: _Member) -> GivenSolitons:
@@ -194,11 +199,11 @@ class _Column(Sequence[ExactComplex]):
         return self.member.N
 
     def __iter__(self) -> Iterator[ExactComplex]:
-        return iter(getattr(_evaluated(self.member), self.key))
+        return iter(getattr(self.member.solitons, self.key))
 
     @overload
     def __getitem__(self, index: int) -> ExactComplex: ...
     @overload
     def __getitem__(self, index: slice) -> Sequence[ExactComplex]: ...
     def __getitem__(self, index: int | slice) -> ExactComplex | Sequence[ExactComplex]:
-        return getattr(_evaluated(self.member), self.key)[index]
+        return getattr(self.member.solitons, self.key)[index]
