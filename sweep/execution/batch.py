@@ -17,6 +17,7 @@ import platformdirs
 import psutil
 
 from sweep.errors import InputError
+from sweep.execution import tls
 from sweep.execution.cluster_file import SYSTEMS, ClusterFile
 from sweep.execution.clusters import (
     LOOPBACK,
@@ -31,6 +32,8 @@ from sweep.execution.fleet import Fleet
 from sweep.execution.progress import say
 from sweep.execution.queues import QUEUES
 from sweep.execution.signals import deferred_signals
+
+_TLS_PRELOAD = "nls_sweep_tls.py"
 
 
 def _cluster_class(system: str) -> Any:
@@ -78,6 +81,8 @@ def _script(file: ClusterFile, address: str, keys: str | None, logs: str | None,
     if keys:
         for flag, part in (("ca-file", "cert"), ("cert", "cert"), ("key", "key")):
             options["worker_extra_args"] += [f"--tls-{flag}", shlex.quote(f"{keys}/{part}.pem")]
+        for flag in ("--preload", "--preload-nanny"):
+            options["worker_extra_args"] += [flag, shlex.quote(f"{keys}/{_TLS_PRELOAD}")]
         options["protocol"] = "tls://"
     make = functools.partial(_cluster_class(file.system).job_cls, address, name=name)
     if file.drop_directives:
@@ -170,6 +175,7 @@ class _BatchCluster(Cluster):
 @contextlib.contextmanager
 def _tls_keys() -> Iterator[Any]:
     """A key for one run. Compute nodes must read it, so it goes under the home directory."""
+    tls.tls_mender()()
     made, home = distributed.Security.temporary(), platformdirs.user_cache_path("nls-sweep")
     home.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="tls-", dir=home) as private:
@@ -177,6 +183,7 @@ def _tls_keys() -> Iterator[Any]:
         for part, path in paths.items():
             with open(path, "w", opener=functools.partial(os.open, mode=0o600)) as pem:
                 pem.write(getattr(made, f"tls_worker_{part}"))
+        shutil.copyfile(tls.__file__, os.path.join(private, _TLS_PRELOAD))
         roles = ("client", "scheduler", "worker")
         files = {f"tls_{role}_{part}": path for role in roles for part, path in paths.items()}
         yield distributed.Security(require_encryption=True, tls_ca_file=paths["cert"], **files)

@@ -21,6 +21,7 @@ from sweep.errors import InputError
 from sweep.execution.forks import cannot_start_workers
 from sweep.execution.progress import say
 from sweep.execution.signals import deaf_to_the_terminal
+from sweep.execution.tls import tls_mender
 from sweep.execution.worker import NOTICES, census_taker, execute, task_runner, version_probe
 from sweep.version import fingerprint
 
@@ -152,6 +153,10 @@ def wrong_version(worker: str, found: str) -> InputError:
 def given_client(client: Any) -> Cluster:
     if not isinstance(client, distributed.Client) or client.status != "running":
         raise InputError("client must be a running distributed.Client")
+    if client.scheduler.address.startswith("tls://"):
+        mend_tls = tls_mender()  # workers come and go, so each does this with its first task
+        mend_tls()
+        client.run_on_scheduler(mend_tls)
     for address, found in client.run(version_probe(), on_error="ignore").items():
         if found != fingerprint():
             raise wrong_version(f"the worker {address}", found)

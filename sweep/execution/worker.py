@@ -13,6 +13,8 @@ from typing import Any
 
 import distributed
 
+from sweep.execution.tls import tls_mender
+
 NOTICES = "sweep-notices"
 _REPORT_SECONDS = 1.0
 
@@ -65,6 +67,8 @@ def task_runner(expected: str, topic: str) -> Callable[[bytes], Any]:
 def execute_on_worker(task: bytes, topic: str) -> Any:
     _forward_notices()
     worker = distributed.get_worker()
+    if worker.address.startswith("tls://"):
+        tls_mender()()
     key = worker.get_current_task()
     return execute(task, lambda fraction: worker.log_event(topic, (key, fraction)))
 
