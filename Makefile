@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: run test test-all test-lowest lint docs notebooks benchmarks lock
+.PHONY: run test test-all test-lowest test-newest lint docs notebooks benchmarks lock
 
 run: .venv/installed
 	$(BIN)/sweep run gaussian
@@ -16,6 +16,9 @@ test-all: .venv/installed-test
 
 test-lowest: .venv/installed-test
 	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/lowest
+
+test-newest: .venv/installed-test
+	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/newest
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
