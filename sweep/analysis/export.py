@@ -1,24 +1,35 @@
 """A store's variables as netCDF, MATLAB or CSV, for programs that do not read Zarr."""
 
-import difflib
+import errno
 import itertools
 import json
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.io
 import xarray
 
 from sweep.analysis.formats import inert
+from sweep.analysis.netcdf import write_netcdf
 from sweep.errors import InputError, SweepError
-from sweep.exact import shown
+from sweep.inputs.choices import did_you_mean
+from sweep.inputs.text import shown
 
 _LARGEST_MATLAB_VARIABLE = 2**31 - 2**12  # bytes, less its header: the limit of the format
+_LONGEST_MATLAB_NAME = 63
+_MATLAB_KEYWORDS = re.findall(
+    r"\w+",
+    """break case catch classdef continue else elseif end for function global if otherwise parfor
+    persistent return spmd switch try while"""
+    # and Octave's
+    """ do until unwind_protect unwind_protect_cleanup end_try_catch end_unwind_protect
+    endarguments endclassdef endenumeration endevents endfor endfunction endif endmethods
+    endparfor endproperties endspmd endswitch endwhile""",
+)
 _CSV_ROWS = 2**18  # in memory at a time
 
 
@@ -30,13 +41,15 @@ def _in_parts(dataset: xarray.Dataset) -> xarray.Dataset:
             variables[name] = values.variable
             continue
         for suffix, words in (("real", "real"), ("imag", "imaginary")):
+            if f"{name}_{suffix}" in dataset.variables:
+                raise InputError(f"{name}_{suffix} is the name of a parameter; export to .mat")
             long_name = f"{words} part of: {values.attrs.get('long_name', name)}"
             part = getattr(values, suffix).assign_attrs(long_name=long_name)
             variables[f"{name}_{suffix}"] = part.variable
     return xarray.Dataset(variables, dataset.coords, dataset.attrs)
 
 
-def _plain_attributes(dataset: xarray.Dataset) -> dict[str, Any]:
+def _plain_attributes(dataset: xarray.Dataset) -> dict[str, str | float]:
     """Numbers and text; anything else as JSON. The format's own marks do not describe a copy."""
     return {
         key: value if type(value) in (str, int, float) else json.dumps(value, default=str)
@@ -46,46 +59,67 @@ def _plain_attributes(dataset: xarray.Dataset) -> dict[str, Any]:
 
 
 def _netcdf(dataset: xarray.Dataset, path: Path) -> None:
-    real = _in_parts(dataset).drop_encoding()
+    real = _in_parts(dataset)
     real.attrs = _plain_attributes(dataset)
-    texts = {name: v.astype(str) for name, v in real.variables.items() if v.dtype.kind in "OT"}
-    writing = real.assign(texts).to_netcdf(path, engine="h5netcdf", compute=False)
-    writing.compute(scheduler="threads")
+    write_netcdf(real, path)
 
 
-def _matlab_name(name: Any) -> str:
-    plain = re.sub(r"[^A-Za-z0-9_]", lambda found: f"u{ord(found[0]):04x}", str(name))
-    return (plain if plain[0].isalpha() else f"v{plain}")[:63]
+def _matlab_names(names: Iterable[Hashable], taken: Collection[str] = ()) -> dict[Hashable, str]:
+    """A distinct identifier for each name. A name that is a free one already stays."""
+    wanted = {}
+    for name in names:
+        plain = re.sub(r"[^A-Za-z0-9_]", lambda found: f"u{ord(found[0]):04x}", str(name))
+        wanted[name] = (plain if plain[:1].isalpha() else f"v{plain}")[:_LONGEST_MATLAB_NAME]
+    used = {*taken, *_MATLAB_KEYWORDS}
+    given = {name: plain for name, plain in wanted.items() if plain == name and plain not in used}
+    used |= set(given.values())
+    for name in sorted(wanted.keys() - given.keys(), key=str):
+        endings = itertools.chain(["", "_"], (f"_{number}" for number in itertools.count(2)))
+        options = (wanted[name][: _LONGEST_MATLAB_NAME - len(end)] + end for end in endings)
+        given[name] = next(option for option in options if option not in used)
+        used.add(given[name])
+    return given
 
 
 def _check_matlab(dataset: xarray.Dataset) -> None:
     for name, variable in dataset.variables.items():
-        if variable.nbytes > _LARGEST_MATLAB_VARIABLE:
+        size = max(variable.nbytes, 8 * variable.size)
+        if size > _LARGEST_MATLAB_VARIABLE:
             raise InputError(
-                f"{name} takes {variable.nbytes / 2**30:.1f} GiB, and a .mat file holds 2 GiB in a "
+                f"{name} takes {size / 2**30:.1f} GiB, and a .mat file holds 2 GiB in a "
                 "variable; export to .nc, which MATLAB reads with ncread"
             )
 
 
+def _for_matlab(values: np.ndarray) -> np.ndarray:
+    """Text as a cell array. Whole numbers as doubles, since in MATLAB 1./int64(3) is 0."""
+    if values.dtype.kind in "OTU":
+        return values.astype(object)
+    return values.astype(float) if values.dtype.kind in "iu" else values
+
+
 def _matlab(dataset: xarray.Dataset, path: Path) -> None:
     """One variable at a time, each with its dimensions in the store's order."""
-    variables = {_matlab_name(name): variable for name, variable in dataset.variables.items()}
+    names = _matlab_names([*dataset.variables, *dataset.dims], taken=("dimensions", "attributes"))
+    attributes: dict[str, object] = {
+        key: float(value) if isinstance(value, int) else value
+        for key, value in _plain_attributes(dataset).items()
+    }
+    if renamed := {new: str(old) for old, new in names.items() if new != old}:
+        attributes["renamed"] = renamed
+    keys = _matlab_names(attributes)
     about = {
         "dimensions": {
-            name: np.array(list(map(_matlab_name, v.dims)), object) for name, v in variables.items()
+            names[name]: np.array([names[dim] for dim in variable.dims], object)
+            for name, variable in dataset.variables.items()
         },
-        "attributes": {
-            _matlab_name(key): value for key, value in _plain_attributes(dataset).items()
-        },
+        "attributes": {keys[key]: value for key, value in attributes.items()},
     }
     with path.open("wb") as file:
         scipy.io.savemat(file, about, long_field_names=True)
-        for name, variable in variables.items():
+        for name, variable in dataset.variables.items():
             values = variable.to_base_variable().compute(scheduler="threads").values
-            is_text = values.dtype.kind in "OTU"  # as objects they become a cell array
-            scipy.io.savemat(
-                file, {name: values.astype(object) if is_text else values}, oned_as="column"
-            )
+            scipy.io.savemat(file, {names[name]: _for_matlab(values)}, oned_as="column")
 
 
 def _dims_of(dataset: xarray.Dataset) -> list[str]:
@@ -132,12 +166,7 @@ def _chosen(dataset: xarray.Dataset, names: Sequence[str], suffix: str) -> xarra
     known = list(map(str, dataset.variables))
     for name in names:
         if name not in known:
-            nearest = difflib.get_close_matches(name, known, 1)
-            cure = (
-                f"did you mean {nearest[0]!r}?"
-                if nearest
-                else f"there are {', '.join(map(str, dataset))}"
-            )
+            cure = did_you_mean(name, known, f"there are {', '.join(map(str, dataset))}")
             raise InputError(f"the store has no variable {shown(name)}; {cure}")
     if suffix == ".csv" and not names:
         has_runs = bool(dataset.sizes.get("run"))
@@ -167,7 +196,8 @@ def export(dataset: xarray.Dataset, path: Path, names: Sequence[str], *, replace
     try:
         site = Path(tempfile.mkdtemp(prefix=".export-", dir=path.parent))
     except OSError as error:
-        raise InputError(f"cannot write in {path.parent}: {error.strerror}") from None
+        fault = SweepError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise fault(f"cannot write in {path.parent}: {error.strerror}") from None
     try:
         _WRITERS[suffix](chosen, site / path.name)
         (site / path.name).replace(path)

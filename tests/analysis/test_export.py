@@ -1,11 +1,13 @@
-import shutil
+import re
 import subprocess
+import sys
 
 import numpy as np
 import pandas
 import pytest
 import scipy.io
 import xarray
+from support import BIN, lacking, need, sweep_command
 
 import sweep
 from sweep.analysis import export as exporting
@@ -40,16 +42,91 @@ def test_matlab_holds_complex_fields_and_says_what_their_dimensions_are(over_eps
     assert list(copy["run"]) == ["a", "b"] and "pde_status" not in copy
 
 
-def test_octave_reads_the_matlab_file(quick, tmp_path):
-    if not shutil.which("octave-cli"):
-        pytest.skip("Octave is not installed")
-    script = "load a.mat; printf('%.17g %s', imag(u_pde(1, 2, 3, 200)), run{1})"
+def octave(script, directory):
+    need("octave-cli")
+    done = sweep_command("--eval", script, cwd=directory, program=["octave-cli", "--no-history"])
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_octave_reads_the_matlab_file_and_divides_by_N(quick, tmp_path):
     written(quick, tmp_path / "a.mat")
-    done = subprocess.run(
-        ["octave-cli", "--eval", script], cwd=tmp_path, capture_output=True, text=True
-    )
-    value, run = done.stdout.split()
+    script = "s = load('a.mat'); printf('%.17g %.17g %s', imag(s.u_pde(1, 2, 3, 200)), 1 ./ s.N(2)"
+    value, inverse, run = octave(f"{script}, s.run{{1}})", tmp_path)
     assert (float(value), run) == (quick.u_pde[0, 1, 2, 199].imag.item(), "converged")
+    assert float(inverse) == 1 / quick.N[1].item()
+
+
+def test_no_name_is_lost_or_is_a_keyword_in_matlab(tmp_path):
+    keywords = octave("printf('%s ', iskeyword(){:})", tmp_path)
+    names = ["dimensions", "attributes", "end_", "α", "u03b1", "a" * 70, "a" * 71, *keywords]
+    coords = {name: [place] for place, name in enumerate(names)}
+    data = xarray.Dataset({"u": (names[:3], [[[7.0]]])}, coords, {"profile": "sech"})
+    written(data, tmp_path / "a.mat")
+    copy = scipy.io.loadmat(tmp_path / "a.mat", simplify_cells=True)
+    new = {old: new for new, old in copy["attributes"]["renamed"].items()}
+    assert [copy[new.get(name, name)] for name in names] == list(range(len(names)))
+    assert list(copy["dimensions"]["u"]) == ["dimensions_", "attributes_", "end_"]
+    script = "s = load('a.mat'); printf('%d %s', all(cellfun(@isvarname, fieldnames(s))), "
+    assert octave(script + "s.attributes.profile)", tmp_path) == ["1", "sech"]
+
+
+def test_netcdfs_own_library_finds_plain_text_attributes_and_flags_of_their_type(quick, tmp_path):
+    need("ncdump")
+    quick.attrs |= {"note": "ε → 0", "empty": ""}
+    path = written(quick, tmp_path / "a.nc")
+    header = subprocess.run(["ncdump", "-h", path], capture_output=True, check=True).stdout.decode()
+    assert not re.search(r"string \w*:", header)
+    for line in (':note = "ε → 0" ;', ':empty = "" ;', "pde_status:flag_values = 0b, 1b"):
+        assert line in header
+    assert "byte pde_status(" in header and "u_pde_real:coordinates = " in header
+    with xarray.open_dataset(path, engine="h5netcdf") as copy:
+        assert (copy.note, copy.empty) == ("ε → 0", "") and set(copy.coords) == set(quick.coords)
+
+
+# Exports onto a disk that is full at one place after another, from the first byte to the last.
+FILLING = """
+import os, pathlib, sys
+import sweep
+from sweep.analysis.export import export
+
+data, disk = sweep.open(sys.argv[1]), pathlib.Path("disk")
+room = os.statvfs(disk).f_bavail * os.statvfs(disk).f_frsize
+for name, variables, tries in [("a.nc", [], 6), ("a.mat", [], 2), ("a.csv", ["u_ist"], 2)]:
+    export(data, disk / name, variables, replace=False)
+    size = (disk / name).stat().st_size
+    (disk / name).write_text("old")
+    for free in {8192, *(size * step // (tries - 1) for step in range(tries))}:
+        (disk / "filler").write_bytes(bytes(room - 4096 - max(free - 4096, 0)))
+        try:
+            export(data, disk / name, variables, replace=True)
+        except sweep.SweepError as error:
+            print(type(error).__name__, error, (disk / name).read_text(), *sorted(os.listdir(disk)))
+        (disk / "filler").unlink()
+    (disk / name).unlink()
+"""
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_one_error_and_leaves_things_as_they_were(quick_store, tmp_path):
+    (tmp_path / "disk").mkdir()
+    mount = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs -o size=8m none disk && "$@"', "-"]
+    need("unshare")
+    if sweep_command("true", cwd=tmp_path, program=mount).returncode:
+        lacking("the right to mount a file system")
+    done = sweep_command(sys.executable, "-c", FILLING, quick_store, cwd=tmp_path, program=mount)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.splitlines() == [
+        f"SweepError cannot write disk/{name}: No space left on device old {name} filler"
+        for name in ["a.nc"] * 7 + ["a.mat"] * 3 + ["a.csv"] * 3
+    ]
+
+
+def test_the_command_says_in_one_line_that_netcdf_found_no_room(quick_store, tmp_path):
+    limited = ["sh", "-c", 'ulimit -f 100 && exec "$@"', "-", BIN / "sweep"]
+    done = sweep_command("export", quick_store, "a.nc", cwd=tmp_path, program=limited)
+    assert (done.returncode, done.stderr) == (1, "sweep: cannot write a.nc: File too large\n")
+    assert not list(tmp_path.iterdir())
 
 
 def test_csv_has_a_row_for_each_point_however_it_is_cut(over_eps, tmp_path, monkeypatch):
