@@ -1,12 +1,9 @@
-"""Workers as batch jobs. dask-jobqueue writes their scripts, and a `Fleet` keeps them going."""
+"""Workers as batch jobs. The scheduler runs here, and a `Fleet` keeps the jobs going."""
 
 import contextlib
 import functools
 import os
-import re
-import shlex
 import shutil
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -18,10 +15,9 @@ import psutil
 
 from sweep.errors import InputError
 from sweep.execution import tls
-from sweep.execution.cluster_file import SYSTEMS, ClusterFile
+from sweep.execution.cluster_file import ClusterFile
 from sweep.execution.clusters import (
     LOOPBACK,
-    WORKER_CONFIG,
     Census,
     Cluster,
     announce_dashboard,
@@ -29,98 +25,10 @@ from sweep.execution.clusters import (
     quiet_dask,
 )
 from sweep.execution.fleet import Fleet
+from sweep.execution.job_scripts import TLS_PRELOAD, JobScripts, job_script
 from sweep.execution.progress import say
-from sweep.execution.queues import QUEUES
 from sweep.execution.signals import deferred_signals
-
-_TLS_PRELOAD = "nls_sweep_tls.py"
-
-
-def _cluster_class(system: str) -> Any:
-    try:
-        import cryptography  # noqa: F401
-        import dask_jobqueue
-    except ImportError:
-        raise InputError('--cluster needs the hpc extra: pip install ".[hpc]"') from None
-    return getattr(dask_jobqueue, f"{SYSTEMS[system]}Cluster")
-
-
-def _job_options(file: ClusterFile, logs: str | None) -> dict[str, Any]:
-    exports = [
-        f"export DASK_{key.upper().replace('.', '__')}={value}"
-        for key, value in WORKER_CONFIG.items()
-    ]
-    # Without these a worker serves HTTP, and with no network named listens, on every interface.
-    arguments = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-    options: dict[str, Any] = {
-        "cores": file.cores,
-        "processes": 1,  # so that a job is one worker, of one name
-        "memory": file.memory,
-        "job_name": "nls-sweep",
-        "walltime": file.walltime and file.walltime.text,
-        "queue": file.queue,
-        "project" if file.system in ("sge", "lsf") else "account": file.account,
-        "resource_spec": file.resource_spec,
-        "disk": file.disk,
-        "interface": file.interface,
-        "python": shlex.quote(os.path.expanduser(file.python or sys.executable)),
-        "log_directory": logs,
-        "job_extra_directives": list(file.directives),
-        "job_script_prologue": [*exports, *file.prologue],
-        "worker_extra_args": arguments
-        + ([] if file.interface or file.host else ["--host", LOOPBACK]),
-    }
-    if file.system == "htcondor":  # its directives are keys and values
-        pairs = (line.partition("=") for line in file.directives)
-        options["job_extra_directives"] = {key.strip(): value.strip() for key, _, value in pairs}
-    return {key: value for key, value in options.items() if value is not None}
-
-
-def _script(file: ClusterFile, address: str, keys: str | None, logs: str | None, name: str) -> str:
-    options = _job_options(file, logs)
-    if keys:
-        for flag, part in (("ca-file", "cert"), ("cert", "cert"), ("key", "key")):
-            options["worker_extra_args"] += [f"--tls-{flag}", shlex.quote(f"{keys}/{part}.pem")]
-        for flag in ("--preload", "--preload-nanny"):
-            options["worker_extra_args"] += [flag, shlex.quote(f"{keys}/{_TLS_PRELOAD}")]
-        options["protocol"] = "tls://"
-    make = functools.partial(_cluster_class(file.system).job_cls, address, name=name)
-    if file.drop_directives:
-        options["job_directives_skip"] = _dropped(
-            file, make(**options | {"job_extra_directives": []})
-        )
-    return str(make(**options).job_script())
-
-
-def _dropped(file: ClusterFile, job: Any) -> list[str]:
-    """The whole directives that the file names: dask-jobqueue would find -p in --cpus-per-task."""
-    if file.system == "htcondor":
-        written = {key: key for key in job.job_header_dict}
-    else:
-        written = {line: line.partition(" ")[2] for line in job.job_header.splitlines()}
-    dropped = set(job.job_directives_skip)
-    for option in file.drop_directives:
-        start = re.compile(rf"{re.escape(option)}($|[ =])")
-        if not (lines := {line for line, text in written.items() if start.match(text)}):
-            known = dict.fromkeys(text.split("=")[0].split()[0] for text in written.values())
-            raise InputError(
-                f"drop_directives: the job script has no {option}; it has {', '.join(known)}"
-            )
-        dropped |= lines
-    return sorted(dropped)
-
-
-def _log_directory(file: ClusterFile) -> str | None:
-    return file.log_directory and os.path.expanduser(file.log_directory)
-
-
-def job_script(file: ClusterFile) -> str:
-    """The script as it will be submitted, with stand-ins for what only a run knows."""
-    address, logs = f"{'tls' if file.tls else 'tcp'}://SCHEDULER:PORT", _log_directory(file)
-    # A job makes its log directory, which a plan must not.
-    with tempfile.TemporaryDirectory() as scratch:
-        script = _script(file, address, "KEYS" if file.tls else None, logs and scratch, "WORKER")
-        return script.replace(scratch, logs or "")
+from sweep.execution.systems import QUEUES
 
 
 def check_usable(file: ClusterFile) -> None:
@@ -183,7 +91,7 @@ def _tls_keys() -> Iterator[Any]:
         for part, path in paths.items():
             with open(path, "w", opener=functools.partial(os.open, mode=0o600)) as pem:
                 pem.write(getattr(made, f"tls_worker_{part}"))
-        shutil.copyfile(tls.__file__, os.path.join(private, _TLS_PRELOAD))
+        shutil.copyfile(tls.__file__, os.path.join(private, TLS_PRELOAD))
         roles = ("client", "scheduler", "worker")
         files = {f"tls_{role}_{part}": path for role in roles for part, path in paths.items()}
         yield distributed.Security(require_encryption=True, tls_ca_file=paths["cert"], **files)
@@ -191,11 +99,11 @@ def _tls_keys() -> Iterator[Any]:
 
 @contextlib.contextmanager
 def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
-    if logs := _log_directory(file):
+    if file.logs:
         try:
-            os.makedirs(logs, exist_ok=True)
+            os.makedirs(file.logs, exist_ok=True)
         except OSError as error:
-            raise InputError(f"log_directory: cannot make {logs}: {error.strerror}") from None
+            raise InputError(f"log_directory: cannot make {file.logs}: {error.strerror}") from None
     listen = {"interface": file.interface} if file.interface else {"host": file.host or LOOPBACK}
     with contextlib.ExitStack() as stack:
         stack.enter_context(quiet_dask())
@@ -220,6 +128,6 @@ def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
         client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
         announce_dashboard(client)
         keys = security and os.path.dirname(security.tls_worker_key)
-        script = functools.partial(_script, file, scheduler.scheduler_address, keys, logs)
+        script = JobScripts(file, scheduler.scheduler_address, keys, file.logs)
         cluster = _BatchCluster(client, file.max_jobs * file.cores, Fleet(file, script, say))
         yield stack.enter_context(contextlib.closing(cluster))

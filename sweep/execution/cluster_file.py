@@ -1,5 +1,7 @@
 """The TOML file that describes a batch cluster."""
 
+import math
+import os
 import re
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -8,11 +10,11 @@ from typing import Any
 from dask.utils import parse_bytes
 
 from sweep.errors import InputError
-from sweep.exact import shown
 from sweep.execution.walltime import Walltime, read_walltime
-from sweep.study import toml_file
-from sweep.study.toml_file import at, choice, keyed, required
-from sweep.study.values import whole
+from sweep.inputs import toml_file
+from sweep.inputs.choices import choice, keyed, required
+from sweep.inputs.text import at, shown
+from sweep.inputs.values import whole
 
 SYSTEMS = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF", "htcondor": "HTCondor"}
 
@@ -36,6 +38,14 @@ class ClusterFile:
     directives: tuple[str, ...] = ()
     prologue: tuple[str, ...] = ()
     drop_directives: tuple[str, ...] = ()
+
+    @property
+    def mebibytes(self) -> int:
+        return math.ceil(parse_bytes(self.memory) / 2**20)
+
+    @property
+    def logs(self) -> str | None:
+        return self.log_directory and os.path.expanduser(self.log_directory)
 
 
 def _value(key: str, value: Any) -> Any:

@@ -1,43 +1,40 @@
 """Keeping as many batch jobs as the work can use, in a queue that does not always answer.
 
-A fault of the queue never costs a job that exists. A run is given up only when it has no worker,
+A fault of the queue never costs a job that exists. Only a job with a ticket is ever cancelled, and
+every job that may exist counts against `max_jobs`. A run is given up only when it has no worker,
 and no prospect of one.
 """
 
+import collections
+import contextlib
 import itertools
 import math
-import re
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 from sweep.errors import SweepError
 from sweep.execution.cluster_file import ClusterFile
 from sweep.execution.clusters import Census
-from sweep.execution.queues import QUEUES, Entry, QueueError, State, log_ending
+from sweep.execution.queues import JOB_NAME, QueueError, State, Ticket
+from sweep.execution.setbacks import BatchJob, Setbacks
+from sweep.execution.systems import QUEUES
 
 # Pauses between tries, and between questions to the queue, double from the first to the longest.
 FIRST_PAUSE_SECONDS = 2.0
 LONGEST_PAUSE_SECONDS = 60.0
-PATIENCE_SECONDS = 900.0  # with a queue that takes no job, while there is none
+PATIENCE_SECONDS = 900.0  # with a queue that takes no job, or does not say what became of it
 ABSENCE_SECONDS = 30.0  # in which a job may restart its worker
 LULL_SECONDS = 30.0  # through which a job is kept without work
-MOST_FAILURES = 3  # running
+GRACE_SECONDS = {State.HELD: 60.0, State.UNFIT: 10.0}  # in which a site may yet let a job start
 CANCEL_TRIES = 4
 
-_WALLTIME_IN_LOG = re.compile(r"DUE TO TIME LIMIT|TERM_RUNLIMIT|walltime .*exceeded")
-_LONGEST_START_SECONDS = 60.0  # of a worker, which is the part of a job's life that we do not see
-
-
-@dataclass
-class _Job:
-    id: str
-    entry: Entry = Entry(State.LISTED)
-    arrived: float | None = None  # when its worker was first seen
-    seen: float = 0.0  # and last
-    results_before: int = 0  # the run's, at its arrival
+_DOUBTS = 3  # failed submissions that are still looked for
+_CURES = {
+    State.HELD: "Release such jobs within a minute, or remove what holds them",
+    State.UNFIT: "Change walltime, cores, memory or queue in the cluster file",
+}
 
 
 class _BackOff:
@@ -68,57 +65,99 @@ class Fleet:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._file, self._script, self._say, self._clock = file, script, say, clock
-        self._queue, self._logs = QUEUES[file.system], Path(file.log_directory or ".").expanduser()
-        self._names = map(f"nls-sweep-{uuid.uuid4().hex[:8]}-{{}}".format, itertools.count())
-        self._jobs: dict[str, _Job] = {}  # by the name of the worker
-        self._doubtful: set[str] = set()  # names whose submission failed, or seemed to
-        self._unwanted: set[str] = set()  # ids still to be cancelled
+        self._queue, self._setbacks = QUEUES[file.system](), Setbacks(file, say)
+        self._prefix, self._numbers = f"{JOB_NAME}-{uuid.uuid4().hex[:8]}-", itertools.count()
+        self._jobs: dict[str, BatchJob] = {}  # by name, which is also its worker's
+        self._doubtful: collections.deque[str] = collections.deque(maxlen=_DOUBTS)
+        self._dismissed: set[str] = set()  # whose workers may linger
+        self._unwanted: set[Ticket] = set()  # still to be cancelled
         self._submitting, self._asking, self._cancelling = (_BackOff(clock) for _ in range(3))
         self._census, self._connected = Census(), set[str]()
         self._ever_accepted = self._ever_connected = False
-        self._false_starts = self._fruitless_lives = 0
         self._refusal = self._silence = ""  # what a command said, while it goes on failing
+        self._can_search = True
         self._last_with_job = self._last_all_needed = clock()
 
     def tend(self, census: Census) -> bool:
         """Submit at most one job, and return whether it did. Raise SweepError if it is no use."""
         self._take(census)
-        absent = self._jobs.keys() - self._connected
-        if (absent or self._doubtful) and self._asking.over:
+        if (self._absent() or self._doubtful) and self._asking.over:
             self._ask()
         self._drop_ended()
+        self._check_prospects()
         wanted = min(self._file.max_jobs, math.ceil(census.tasks / self._file.cores))
         self._drop_surplus(wanted)
         if self._unwanted and self._cancelling.over:
             self._cancel()
-        # After a false start jobs go one at a time, until one of them works.
-        on_trial = self._false_starts and self._jobs.keys() - self._connected
-        if len(self._jobs) >= wanted or on_trial or not self._submitting.over:
+        if not (self._has_room(wanted) and self._submitting.over):
             return False
-        if self._refusal:  # the last one may have been taken since the queue was asked
+        if self._refusal and self._doubtful:  # it may have been taken since the queue was asked
             self._ask()
-        return len(self._jobs) < wanted and self._submit()
+            if self._silence or not self._has_room(wanted):
+                self._submitting.wait()
+                return False
+        return self._submit()
+
+    def _absent(self) -> list[BatchJob]:
+        return [job for name, job in self._jobs.items() if name not in self._connected]
+
+    def _has_room(self, wanted: int) -> bool:
+        # After a false start jobs go one at a time, until one of them works.
+        on_trial = self._setbacks.false_starts and self._absent()
+        if on_trial or self._setbacks.exhausted:
+            return False
+        jobs = len(self._jobs)
+        return jobs < wanted and jobs + len(self._unwanted) < self._file.max_jobs
 
     def _take(self, census: Census) -> None:
         now, before = self._clock(), self._connected
-        if census.results > self._census.results:
-            self._fruitless_lives = 0
         self._census, self._connected = census, {worker.name for worker in census.workers}
         if before - self._connected:
             self._asking.reset()
+        for name in self._connected - self._jobs.keys() - self._dismissed:
+            if name.startswith(self._prefix):  # its job exists, whatever the queue has said
+                self._adopt(BatchJob(name, None, now))
         for name in self._connected & self._jobs.keys():
             job = self._jobs[name]
             if job.arrived is None:
                 job.arrived, job.results_before = now, census.results
-                self._false_starts, self._ever_connected = 0, True
+                self._setbacks.false_starts, self._ever_connected = 0, True
+            if census.results > job.results_before and not job.fruitful:
+                job.fruitful = True
+                self._setbacks.forgive()
             job.seen = now
         if self._jobs or self._connected:
             self._last_with_job = now
 
-    def _ask(self) -> None:
-        absent = [job for name, job in self._jobs.items() if name not in self._connected]
+    def _adopt(self, job: BatchJob) -> None:
+        self._jobs[job.name], self._ever_accepted = job, True
+        if job.name in self._doubtful:
+            self._doubtful.remove(job.name)
+
+    def _sought(self) -> list[str]:
+        return [*self._doubtful, *(name for name, job in self._jobs.items() if not job.ticket)]
+
+    def _search(self) -> None:
+        """Look by name for the jobs that have no ticket, and for those that may not exist."""
+        if not self._sought():
+            return
         try:
-            entries = self._queue.entries([job.id for job in absent])
+            found, self._can_search = self._queue.find(self._sought()), True
+        except QueueError as error:
+            if error.passing:
+                raise
+            found, self._can_search = [], False
+        for ticket in found:
+            if ticket.name in self._jobs:
+                self._jobs[ticket.name].ticket = ticket
+            else:
+                self._adopt(BatchJob(ticket.name, ticket, self._clock()))
+
+    def _ask(self) -> None:
+        try:
+            self._search()
+            tickets = [job.ticket for job in self._absent() if job.ticket]
+            entries = self._queue.entries(tickets) if tickets else {}
         except QueueError as error:
             if not self._silence:
                 self._say(f"{self._file.system} does not answer, so its jobs are kept: {error}")
@@ -127,68 +166,61 @@ class Fleet:
         finally:
             self._asking.wait()
         self._silence = ""
-        for job in absent:
-            job.entry = entries[job.id]
-        for job_id, entry in entries.items():
-            if entry.name in self._doubtful:  # it was taken after all
-                self._doubtful.remove(entry.name)
-                self._jobs[entry.name] = _Job(job_id, entry)
-                self._ever_accepted = True
+        for ticket, entry in entries.items():
+            job = self._jobs[ticket.name]
+            if entry.state is not job.entry.state:
+                job.since = self._clock()
+            job.entry = entry
+            self._setbacks.note_obstacle(job)
+
+    def _dismiss(self, job: BatchJob) -> None:
+        del self._jobs[job.name]
+        if job.ticket and not job.entry.state.gone:
+            self._unwanted.add(job.ticket)
+            self._dismissed.add(job.name)
 
     def _drop_ended(self) -> None:
         ended = []
-        for name in sorted(self._jobs.keys() - self._connected):
-            job = self._jobs[name]
+        for job in self._absent():
             deserted = job.arrived is not None and self._clock() - job.seen > ABSENCE_SECONDS
-            if job.entry.state.over or deserted:
-                ended.append(self._jobs.pop(name))
-                self._unwanted.add(job.id)  # some systems keep a failed job until it is cancelled
-        # Jobs that end together count once: they were sent before anything was known.
-        stillborn = [j for j in ended if j.arrived is None and j.entry.state is not State.CANCELLED]
-        for job in ended:
-            if job not in stillborn:
-                self._say(f"The {self._file.system} job {job.id} {self._fate(job)}.")
-        if stillborn:
-            self._count_false_start(stillborn[0])
-        results = self._census.results
-        fruitless = [j for j in ended if j.arrived is not None and j.results_before == results]
-        if any(map(self._expired, fruitless)):
-            self._fruitless_lives += 1
-            if self._fruitless_lives >= MOST_FAILURES:
-                raise SweepError(
-                    "jobs keep reaching their walltime before any task is done; "
-                    "raise walltime in the cluster file"
-                )
+            if job.entry.state.gone or job.entry.state is State.FAILED or deserted:
+                ended.append(job)
+                self._dismiss(job)
+        if not ended:
+            return
+        others_may_work = bool(self._connected or (self._ever_connected and self._jobs))
+        self._setbacks.count(ended, others_may_work)
+        if self._setbacks.false_starts:
+            self._submitting.wait()
 
-    def _expired(self, job: _Job) -> bool:
-        if job.entry.state in (State.EXPIRED, State.CANCELLED):
-            return job.entry.state is State.EXPIRED
-        if job.arrived is not None and (limit := self._file.walltime):
-            unseen = min(_LONGEST_START_SECONDS, limit.seconds / 4)
-            if job.seen - job.arrived >= limit.seconds - unseen:
-                return True
-        return bool(_WALLTIME_IN_LOG.search(log_ending(self._logs, job.id)))
+    def _stuck(self) -> bool:
+        """Whether there are jobs, but none that can be expected to start."""
 
-    def _fate(self, job: _Job) -> str:
-        if self._expired(job):
-            limit = self._file.walltime
-            return "reached its walltime" + (f" of {limit.text}" if limit else "")
-        if job.entry.state.over:
-            return "ended" + (f" ({job.entry.detail})" if job.entry.detail else "")
-        return "lost its worker, and is cancelled"
+        def stuck(job: BatchJob) -> bool:
+            grace = GRACE_SECONDS.get(job.entry.state, math.inf) if job.ticket else PATIENCE_SECONDS
+            return job.arrived is None and self._clock() - job.since > grace
 
-    def _count_false_start(self, job: _Job) -> None:
-        self._false_starts += 1
-        self._submitting.wait()
-        what = f"{self._file.system} job {job.id} {self._fate(job)} before its worker connected"
-        log = log_ending(self._logs, job.id) or (
-            f"It left no log in {self._logs.absolute()}; log_directory in the cluster file "
-            "must name a place that the compute nodes can write."
-        )
-        hopeless = not self._connected and not (self._ever_connected and self._jobs)
-        if self._false_starts >= MOST_FAILURES and hopeless:
-            raise SweepError(f"jobs keep failing to start. The {what}.\n{log}")
-        self._say(f"The {what}." + (f"\n{log}" if self._false_starts == 1 else ""))
+        return bool(self._jobs) and all(map(stuck, self._jobs.values()))
+
+    def _check_prospects(self) -> None:
+        system = self._file.system
+        if self._connected:
+            return
+        if self._refusal and self._clock() - self._last_with_job > PATIENCE_SECONDS:
+            minutes = PATIENCE_SECONDS / 60
+            raise SweepError(
+                f"{system} has taken no job for {minutes:.0f} minutes: {self._refusal}"
+            )
+        if self._setbacks.exhausted and not self._jobs:
+            raise SweepError(f"{system} jobs keep ending before any task is done")
+        if self._stuck() and not self._silence:
+            self._ask()  # what we know may be a minute old
+            if self._stuck() and not self._silence:
+                job = next(iter(self._jobs.values()))
+                if not job.ticket:
+                    raise SweepError(f"{system} does not list the job {job.name}, which it took")
+                cure = _CURES[job.entry.state]
+                raise SweepError(f"no {system} job can start: job {job} {job.obstacle}. {cure}")
 
     def _drop_surplus(self, wanted: int) -> None:
         if len(self._jobs) <= wanted:
@@ -197,42 +229,47 @@ class Fleet:
         lull = self._clock() - self._last_all_needed > LULL_SECONDS
         surplus = max(len(self._jobs) - (wanted if lull else self._file.max_jobs), 0)
         busy = {worker.name for worker in self._census.workers if worker.assigned}
-        spare = [name for name in reversed(self._jobs) if name not in busy]
-        spare.sort(key=lambda name: name in self._connected)
-        self._unwanted |= {self._jobs.pop(name).id for name in spare[:surplus]}
+        spare = [j for j in reversed(self._jobs.values()) if j.ticket and j.name not in busy]
+        spare.sort(key=lambda j: (j.name in self._connected, j.entry.state not in GRACE_SECONDS))
+        for job in spare[:surplus]:
+            self._dismiss(job)
 
     def _cancel(self) -> None:
         try:
-            self._queue.cancel(sorted(self._unwanted))
-        except QueueError:
+            self._queue.cancel(self._unwanted)
+            self._unwanted.clear()
+        except QueueError:  # each system has its own words for a job that has ended already
+            with contextlib.suppress(QueueError):
+                entries = self._queue.entries(self._unwanted)
+                self._unwanted = {t for t, entry in entries.items() if not entry.state.gone}
+        if self._unwanted:
             self._cancelling.wait()
         else:
-            self._unwanted.clear()
             self._cancelling.reset()
 
     def _submit(self) -> bool:
-        name = next(self._names)
+        name = f"{self._prefix}{next(self._numbers)}"
         try:
-            self._jobs[name] = _Job(self._queue.submit(name, self._script(name)))
+            ticket = self._queue.submit(name, self._script(name))
         except QueueError as error:
-            if error.passing:
-                self._doubtful.add(name)
-            self._take_refusal(error)
+            self._take_refusal(name, error)
         else:
-            self._ever_accepted, self._refusal = True, ""
-            if not self._false_starts:
+            self._adopt(BatchJob(name, ticket, self._clock()))
+            self._refusal = ""
+            if not self._setbacks.false_starts:
                 self._submitting.reset()
         self._asking.reset()
         self._asking.wait()
         return name in self._jobs
 
-    def _take_refusal(self, error: QueueError) -> None:
+    def _take_refusal(self, name: str, error: QueueError) -> None:
         system = self._file.system
+        if not error.full:
+            self._doubtful.append(name)
+            if self._jobs and not self._can_search:  # each such try may leave a job behind
+                self._setbacks.count_in_vain()
         if not (error.passing or self._ever_accepted):  # then the script is at fault
             raise SweepError(f"{system} refused a job: {error}")
-        if self._clock() - self._last_with_job > PATIENCE_SECONDS:
-            minutes = PATIENCE_SECONDS / 60
-            raise SweepError(f"{system} has taken no job for {minutes:.0f} minutes: {error}")
         if str(error) != self._refusal:
             self._say(f"{system} did not take a job, and will be asked again: {error}")
         self._refusal = str(error)
@@ -244,15 +281,16 @@ class Fleet:
         if not jobs:
             refused = f"{system} takes no job: {self._refusal}"
             return refused if self._refusal else f"a {system} job is being submitted"
-        named = f"the {system} jobs [{', '.join(job.id for job in jobs)}]"
+        named = f"the {system} jobs [{', '.join(map(str, jobs))}]"
         if self._silence:
             return f"{named} were submitted, and {system} does not answer: {self._silence}"
-        if all(job.entry.state is State.WAITING for job in jobs):
+        if all(job.entry.state.waiting for job in jobs):
             reasons = ", ".join(sorted({job.entry.detail for job in jobs} - {""}))
             return f"{named} are waiting in the queue" + (f" ({reasons})" if reasons else "")
         if self._ever_connected:  # so the network is sound
             return f"{named} are on their way"
-        text = f"{named} are on their way, and must reach {address}. Their logs are in {self._logs}"
+        logs = Path(self._file.logs or ".")
+        text = f"{named} are on their way, and must reach {address}. Their logs are in {logs}"
         if not (self._file.interface or self._file.host):
             text += ". Other nodes cannot reach loopback: set interface in the cluster file"
         return text
@@ -262,16 +300,19 @@ class Fleet:
         for attempt in range(CANCEL_TRIES):
             if attempt:
                 sleep(FIRST_PAUSE_SECONDS * 2 ** (attempt - 1))
-            if self._doubtful:
-                self._ask()
-            self._unwanted |= {job.id for job in self._jobs.values()}
-            self._jobs.clear()
+            try:
+                self._search()
+                unanswered = False
+            except QueueError:
+                unanswered = True
+            for job in [job for job in self._jobs.values() if job.ticket]:
+                self._dismiss(job)
             if self._unwanted:
                 self._cancel()
-            if not (self._unwanted or (self._doubtful and self._silence)):
-                return
+            if not (self._unwanted or unanswered):
+                break
         if self._unwanted:
-            command = " ".join([self._queue.cancel_command, *sorted(self._unwanted)])
-            self._say(f"Some jobs could not be cancelled. Run `{command}`.")
-        else:
-            self._say(f"A job named nls-sweep may be left in the queue of {self._file.system}.")
+            commands = "; ".join(map(" ".join, self._queue.cancellations(self._unwanted)))
+            self._say(f"Some jobs could not be cancelled. Run `{commands}`.")
+        if unanswered or self._absent():  # one whose worker is connected ends with the scheduler
+            self._say(f"A job named {JOB_NAME} may be left in the queue of {self._file.system}.")

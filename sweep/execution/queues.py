@@ -1,27 +1,42 @@
-"""Talking to a batch system: submitting a job, asking after it, cancelling it, reading its log."""
+"""What the fleet asks of a batch system: to take a job, to tell of it, and to cancel it.
 
+Sites wrap the commands, and print banners full of numbers. So an id counts only if it comes in the
+system's own receipt, or if the system lists it under a name that we made up.
+"""
+
+import abc
 import contextlib
 import enum
 import os
 import re
 import subprocess
 import tempfile
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
+from sweep.execution.cluster_file import ClusterFile
+
+JOB_NAME = "nls-sweep"  # which also begins the name of each job
 _COMMAND_SECONDS = 90.0
 _LOG_LINES, _LOG_BYTES = 15, 8192
+# These would hide jobs from squeue and scancel, make many jobs of one, or make sbatch wait for it.
+_HARMFUL_VARIABLES = re.compile(r"SQUEUE_.*|SCANCEL_.*|SBATCH_ARRAY_INX|SBATCH_WAIT")
 
-_PASSING = re.compile(
+_BUSY = re.compile(
     r"timed? ?out|temporar|try again|retry|still trying|not responding|is down|busy"
     r"|(unable to|cannot|can't|could not|failed to) (contact|connect|send|receive)"
-    r"|connection (refused|reset|fail)|communication (error|failure)|zero bytes"
-    r"|MaxSubmit|would exceed .*limit|maximum number of jobs|pending job threshold",
+    r"|connection (refused|reset|fail)|communication (error|failure)|zero bytes",
+    re.IGNORECASE,
+)
+_FULL = re.compile(
+    r"MaxSubmit|would exceed .*limit|maximum number of jobs|pending job threshold"
+    r"|jobs are allowed per",
     re.IGNORECASE,
 )
 _NO_SUCH_JOB = re.compile(
-    r"unknown job|has finished|do(es)? not exist|(job|is) .*not found"
+    r"unknown job|nonexistent job|has finished|do(es)? not exist|(job|is) .*not found"
     r"|already (finished|complet|marked)|invalid (job id|for state)|couldn't find",
     re.IGNORECASE,
 )
@@ -31,20 +46,36 @@ class QueueError(Exception):
     """A command failed. The message is what it said."""
 
     @property
+    def full(self) -> bool:
+        """The user has as many jobs as the site allows."""
+        return bool(_FULL.search(str(self)))
+
+    @property
     def passing(self) -> bool:
-        return bool(_PASSING.search(str(self)))
+        return self.full or bool(_BUSY.search(str(self)))
+
+    @property
+    def no_such_job(self) -> bool:
+        return bool(_NO_SUCH_JOB.search(str(self)))
 
 
 class State(enum.Enum):
-    WAITING = enum.auto()
+    WAITING = enum.auto()  # for its turn
+    HELD = enum.auto()  # until someone releases it
+    UNFIT = enum.auto()  # waiting, but it asks for more than its queue ever gives
     RUNNING = enum.auto()
     LISTED = enum.auto()  # in the queue, which does not say more
+    FAILED = enum.auto()  # and it stays in the queue until it is cancelled
     CANCELLED = enum.auto()  # by someone, or by a fault of its node
     EXPIRED = enum.auto()  # at its walltime
     ENDED = enum.auto()  # in any other way
 
     @property
-    def over(self) -> bool:
+    def waiting(self) -> bool:
+        return self in (State.WAITING, State.HELD, State.UNFIT)
+
+    @property
+    def gone(self) -> bool:
         return self in (State.CANCELLED, State.EXPIRED, State.ENDED)
 
 
@@ -52,12 +83,79 @@ class State(enum.Enum):
 class Entry:
     state: State
     detail: str = ""  # in the system's own words
-    name: str = ""  # as given to `submit`, where the system tells
 
 
-def _call(words: Sequence[str], stdin: str = "") -> str:
-    # These would hide jobs from squeue and scancel.
-    env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+@dataclass(frozen=True, order=True)
+class Ticket:
+    """A job that is known to be ours."""
+
+    name: str  # made up for this job alone
+    id: str  # as the system's commands take it, such as 12 or 12.server
+    cluster: str = ""  # where one Slurm serves several
+
+    @property
+    def number(self) -> str:
+        return self.id.partition(".")[0]
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a system's job script needs beyond what dask-jobqueue writes."""
+
+    directives: Sequence[str] = ()
+    prologue: Sequence[str] = ()  # ahead of the user's
+    resource_spec: str | None = None  # unless the user gives one
+
+
+class Queue(abc.ABC):
+    """One batch system. A command that gets no answer is a QueueError, never an ended job."""
+
+    submit_command: ClassVar[str]
+    cancel_command: ClassVar[str]
+    receipt: ClassVar[str]  # a pattern whose groups are fields of a Ticket
+    finds_by_job_name: ClassVar[bool] = True  # so the script must give the job its own name
+
+    def header(self, file: ClusterFile) -> Header:
+        return Header()
+
+    def submit(self, name: str, script: str) -> Ticket | None:
+        """None if the answer does not prove which job it is. After an error it may exist, too."""
+        receipts = re.finditer(self.receipt, self._hand_in(name, script), re.MULTILINE)
+        tickets = {Ticket(name, **receipt.groupdict("")) for receipt in receipts}
+        return tickets.pop() if len(tickets) == 1 else None
+
+    def _hand_in(self, name: str, script: str) -> str:
+        with tempfile.TemporaryDirectory() as directory:
+            path = Path(directory, f"{name}.sh")
+            path.write_text(script)
+            return call([self.submit_command, str(path)])
+
+    @abc.abstractmethod
+    def find(self, names: Collection[str]) -> list[Ticket]:
+        """Those of the jobs with these names that the system lists."""
+
+    @abc.abstractmethod
+    def entries(self, tickets: Collection[Ticket]) -> dict[Ticket, Entry]:
+        """An entry for each ticket. A job that the system does not list has ended."""
+
+    def cancellations(self, tickets: Collection[Ticket]) -> list[list[str]]:
+        """The commands that cancel these jobs."""
+        return [[self.cancel_command, *sorted(ticket.id for ticket in tickets)]]
+
+    def cancel(self, tickets: Collection[Ticket]) -> None:
+        """An error may only mean that one of them had ended already."""
+        errors = []
+        for command in self.cancellations(tickets):
+            try:
+                call(command)
+            except QueueError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+
+
+def call(words: Sequence[str], stdin: str = "") -> str:
+    """What one of the system's commands prints."""
     try:
         done = subprocess.run(
             words,
@@ -65,7 +163,7 @@ def _call(words: Sequence[str], stdin: str = "") -> str:
             capture_output=True,
             text=True,
             errors="replace",
-            env=env,
+            env={k: v for k, v in os.environ.items() if not _HARMFUL_VARIABLES.fullmatch(k)},
             timeout=_COMMAND_SECONDS,
             start_new_session=True,  # a Ctrl-C must not lose the id of a job just taken
         )
@@ -73,129 +171,39 @@ def _call(words: Sequence[str], stdin: str = "") -> str:
         raise QueueError(f"{words[0]} timed out after {_COMMAND_SECONDS:g} s") from None
     except OSError as error:
         raise QueueError(f"{words[0]}: {error.strerror}") from None
-    if done.returncode or (done.stderr.strip() and not done.stdout.strip()):
-        said = "\n".join(filter(None, (done.stderr.strip(), done.stdout.strip())))
-        raise QueueError(said or f"{words[0]} gave the exit status {done.returncode}")
+    said = "\n".join(filter(None, (done.stderr.strip(), done.stdout.strip())))
+    failure = QueueError(said or f"{words[0]} gave the exit status {done.returncode}")
+    # Some commands fail with the status 0. But a banner, too, may be all that is printed.
+    complains = failure.passing or failure.no_such_job or "error:" in said.lower()
+    if done.returncode or (complains and not done.stdout.strip()):
+        raise failure
     return done.stdout
 
 
-_SLURM_STATES = {
-    State.WAITING: "PENDING",
-    State.RUNNING: "RUNNING",
-    State.CANCELLED: "CANCELLED PREEMPTED NODE_FAIL",
-    State.EXPIRED: "TIMEOUT",
-    State.ENDED: "COMPLETED FAILED OUT_OF_MEMORY BOOT_FAIL DEADLINE",
-}
-_PBS_STATES = {State.WAITING: "Q H W", State.RUNNING: "R", State.ENDED: "C F"}
-_LSF_STATES = {State.WAITING: "PEND PSUSP", State.RUNNING: "RUN", State.ENDED: "DONE EXIT"}
-_CONDOR_STATES = {State.WAITING: "1", State.RUNNING: "2", State.CANCELLED: "3", State.ENDED: "4"}
+def call_about_job(words: Sequence[str]) -> str:
+    """The same, or nothing if the system says that there is no such job."""
+    try:
+        return call(words)
+    except QueueError as error:
+        if error.no_such_job:
+            return ""
+        raise
 
 
-def _state(word: str, states: dict[State, str]) -> State:
+def state_of(word: str, states: Mapping[State, str]) -> State:
+    """`states` gives the system's words for each state, with spaces between them."""
     return next((state for state, words in states.items() if word in words.split()), State.LISTED)
 
 
-def _slurm_entries(ids: Collection[str]) -> dict[str, Entry]:
-    """All the user's jobs, so as to find those whose id never came back."""
-    query = ["squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}"]
-    entries = dict.fromkeys(ids, Entry(State.ENDED))
-    for line in _call([*query, "--format=%i|%T|%r|%o"]).splitlines():
-        if line.count("|") >= 3:
-            job, word, reason, script = line.strip().split("|", 3)
-            state = _state(word, _SLURM_STATES)
-            detail = reason if state is State.WAITING and reason != "None" else word
-            entries[job] = Entry(state, detail, Path(script).stem)
-    return entries
+def found_one_by_one(names: Collection[str], ids_of: Callable[[str], list[str]]) -> list[Ticket]:
+    """A name is one job's, so an answer with several ids proves nothing."""
+    answers = {name: ids_of(name) for name in names}
+    return [Ticket(name, ids[0]) for name, ids in answers.items() if len(ids) == 1]
 
 
-def _table_entry(answer: str, job: str, column: int, states: dict[State, str]) -> Entry:
-    for words in map(str.split, answer.splitlines()):
-        if words and words[0].partition(".")[0] == job:
-            word = words[column] if len(words) > abs(column) else ""
-            return Entry(_state(word, states), word)
-    return Entry(State.ENDED)
-
-
-def _pbs_entry(job: str) -> Entry:
-    return _table_entry(_call(["qstat", job]), job, -2, _PBS_STATES)
-
-
-def _lsf_entry(job: str) -> Entry:
-    return _table_entry(_call(["bjobs", "-noheader", job]), job, 2, _LSF_STATES)
-
-
-def _sge_entry(job: str) -> Entry:
-    # A job that could not start stays in the queue, in a state of error.
-    error = re.search(r"^error reason.*?:\s*(.*)", _call(["qstat", "-j", job]), re.MULTILINE)
-    return Entry(State.ENDED, error[1]) if error else Entry(State.LISTED)
-
-
-def _condor_entry(job: str) -> Entry:
-    words = _call(["condor_q", job, "-autoformat", "JobStatus", "HoldReason"]).split()
-    if not words:
-        return Entry(State.ENDED)
-    if words[0] == "5":
-        return Entry(State.WAITING, f"held: {' '.join(words[1:])}")
-    return Entry(_state(words[0], _CONDOR_STATES))
-
-
-def _one_by_one(ask: Callable[[str], Entry]) -> Callable[[Collection[str]], dict[str, Entry]]:
-    def entry(job: str) -> Entry:
-        try:
-            return ask(job)
-        except QueueError as error:
-            if _NO_SUCH_JOB.search(str(error)):
-                return Entry(State.ENDED)
-            raise
-
-    return lambda ids: {job: entry(job) for job in ids}
-
-
-@dataclass(frozen=True)
-class Queue:
-    submit_command: str
-    cancel_command: str
-    id_pattern: str
-    # An entry for each id, and perhaps for others. No answer is a QueueError, never an ended job.
-    entries: Callable[[Collection[str]], dict[str, Entry]]
-    script_on_stdin: bool = False
-
-    def submit(self, name: str, script: str) -> str:
-        """Return the job's id. After a QueueError the system may have taken the job even so."""
-        if self.script_on_stdin:
-            answer = _call([self.submit_command], script)
-        else:
-            with tempfile.TemporaryDirectory() as directory:
-                (path := Path(directory, f"{name}.sh")).write_text(script)
-                answer = _call([self.submit_command, str(path)])
-        # A site's wrapper may print a banner, or the bare id.
-        for pattern in (self.id_pattern, r"^\s*(\d+)\b"):
-            if match := re.search(pattern, answer, re.MULTILINE):
-                return match[1]
-        raise QueueError(f"{self.submit_command} gave no job id: {answer.strip()}")
-
-    def cancel(self, ids: Collection[str]) -> None:
-        try:
-            _call([self.cancel_command, *ids])
-        except QueueError as error:
-            if error.passing or not _NO_SUCH_JOB.search(str(error)):
-                raise
-
-
-QUEUES = {
-    "slurm": Queue("sbatch", "scancel", r"batch job (\d+)", _slurm_entries),
-    "pbs": Queue("qsub", "qdel", r"^(\d+)\.\S+\s*$", _one_by_one(_pbs_entry)),
-    "sge": Queue("qsub", "qdel", r"Your job (\d+)", _one_by_one(_sge_entry)),
-    "lsf": Queue("bsub", "bkill", r"Job <(\d+)>", _one_by_one(_lsf_entry), script_on_stdin=True),
-    "htcondor": Queue(
-        "condor_submit", "condor_rm", r"(?:cluster|Proc) (\d+)", _one_by_one(_condor_entry)
-    ),
-}
-
-
-def log_ending(directory: Path, job: str) -> str:
+def log_ending(directory: Path, number: str) -> str:
     """The last lines of each log of a job, under its path. Empty if there are none."""
-    named = re.compile(rf"(-{job}(\.0)?\.(err|out)|\.[eo]{job}|^{job}\..*\.(ER|OU))$")
+    named = re.compile(rf"(-{number}(\.0)?\.(err|out)|\.[eo]{number}|^{number}\..*\.(ER|OU))$")
     endings = []
     with contextlib.suppress(OSError):
         for path in sorted(path for path in directory.iterdir() if named.search(path.name)):

@@ -12,9 +12,10 @@ _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _WITH_UNITS = r"(?:(?P<d>\d+)d)?(?:(?P<h>\d+)h)?(?:(?P<m>\d+)m(?:in)?)?(?:(?P<s>\d+)s)?"
 _IN_FULL = r"(?P<h>\d+):(?P<m>\d+):(?P<s>\d+)"
 _WITH_DAYS = r"(?P<d>\d+)-(?P<h>\d+)(?::(?P<m>\d+)(?::(?P<s>\d+))?)?"
+_UNAMBIGUOUS = [_IN_FULL, r"(?P<d>\d+):" + _IN_FULL, _WITH_DAYS, _WITH_UNITS]
 _NATIVE = {
     "slurm": [_IN_FULL, _WITH_DAYS, r"(?P<m>\d+)(?::(?P<s>\d+))?"],
-    "pbs": [_IN_FULL, r"(?:(?P<m>\d+):)?(?P<s>\d+)", r"(?P<d>\d+):" + _IN_FULL],
+    "pbs": [_IN_FULL, r"(?:(?P<m>\d+):)?(?P<s>\d+)"],
     "sge": [r"(?P<h>\d*):(?P<m>\d*):(?P<s>\d*)", r"(?P<s>\d+)"],
     "lsf": [r"(?:(?P<h>\d+):)?(?P<m>\d+)(?:/[\w.-]+)?"],
 }
@@ -32,7 +33,7 @@ def read_walltime(text: str, system: str) -> Walltime:
     if text.lower() in _NO_LIMIT.get(system, ()):
         return Walltime(text, math.inf)
     native = _seconds(text, _NATIVE[system])
-    seconds = native or _seconds(text, [_IN_FULL, _WITH_DAYS, _WITH_UNITS])
+    seconds = native or _seconds(text, _UNAMBIGUOUS)
     if not seconds:
         raise InputError(f'must be a time such as "01:30:00" or "90m", not "{text}"')
     if native:

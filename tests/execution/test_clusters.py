@@ -23,8 +23,8 @@ from support import (
 
 import sweep
 from sweep.execution import driver
-from sweep.execution.batch import job_script
 from sweep.execution.cluster_file import read_cluster_file
+from sweep.execution.job_scripts import job_script
 
 SLURM = 'system = "slurm"\nmax_jobs = 2\nmemory = "2GB"\nlog_directory = "logs"\n'
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
@@ -75,6 +75,8 @@ def script_of(tmp_path, system, lines):
         ("slurm", "UNLIMITED", "#SBATCH -t UNLIMITED"),
         ("slurm", "1h30m", "#SBATCH -t 01:30:00"),
         ("pbs", "1-12:00:00", "#PBS -l walltime=36:00:00"),
+        ("pbs", "1:12:00:00", "#PBS -l walltime=36:00:00"),
+        ("sge", "1:12:00:00", "#$ -l h_rt=36:00:00"),
         ("sge", "2d", "#$ -l h_rt=48:00:00"),
     ],
 )
@@ -98,6 +100,8 @@ def test_a_walltime_that_its_system_would_misread_is_refused(system, walltime, t
         ("slurm", "-p", "#SBATCH -p short"),  # which is also part of --cpus-per-task
         ("pbs", "-l select", "#PBS -l select=1:ncpus=1:mem=1908MB"),
         ("sge", "-cwd", "#$ -cwd"),
+        ("sge", "-S", "#$ -S /bin/bash"),
+        ("lsf", "-R", '#BSUB -R "rusage[mem=1908]"'),
         ("lsf", "-W", "#BSUB -W 00:30"),
         ("htcondor", "RequestDisk", "RequestDisk = floor(MY.DaskWorkerDisk / 1024)"),
     ],

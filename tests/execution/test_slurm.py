@@ -1,5 +1,6 @@
 """A real one-node Slurm. Wrappers round its commands make it busy."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -8,6 +9,7 @@ import time
 
 import nbformat
 import pytest
+from fleets import Tended
 from support import (
     BIN,
     IMPATIENT,
@@ -22,9 +24,7 @@ from support import (
 )
 
 import sweep
-from sweep.execution import fleet
-from sweep.execution.cluster_file import ClusterFile
-from sweep.execution.clusters import Census, Worker
+from sweep.execution.setbacks import MOST_FAILURES, MOST_IN_VAIN
 from sweep.execution.walltime import read_walltime
 
 SLURM = 'system = "slurm"\nmax_jobs = 2\nmemory = "2GB"\nlog_directory = "logs"\n'
@@ -39,10 +39,9 @@ exit 1
 """
 
 
-@pytest.fixture(scope="module")
-def daemons(tmp_path_factory):
+@contextlib.contextmanager
+def one_node(directory):
     need("slurmctld", "slurmd", "munged", "sbatch")
-    directory = tmp_path_factory.mktemp("slurm")
     env = {"SLURM_CONF": str(directory / "slurm.conf")}
     sinfo = ("sinfo", "--noheader", "--format=%T")
     with started([ROOT / "cluster" / "one-node-slurm.sh", directory], directory / "log") as script:
@@ -52,6 +51,12 @@ def daemons(tmp_path_factory):
         )
         assert listening_addresses(script) == {"127.0.0.1"}
         yield env["SLURM_CONF"]
+
+
+@pytest.fixture(scope="module")
+def daemons(tmp_path_factory):
+    with one_node(tmp_path_factory.mktemp("slurm")) as settings:
+        yield settings
 
 
 class Slurm:
@@ -75,6 +80,12 @@ class Slurm:
         for mark in (*manners, "busy"):
             (self._bin / f"{command}.{mark}").touch()
 
+    def wrap(self, command, body):
+        """In the body, $real is the real command."""
+        real = shutil.which(command, path=self._path)
+        (self._bin / command).write_text(f'#!/bin/bash\necho >> "$0.calls"\nreal={real}\n{body}\n')
+        (self._bin / command).chmod(0o755)
+
     def recover(self, command):
         (self._bin / f"{command}.busy").unlink()
 
@@ -91,26 +102,6 @@ def slurm(daemons, tmp_path, monkeypatch):
     yield slurm
     slurm("scancel", "--me")
     eventually(lambda: not slurm.jobs(), 30)
-
-
-class Tended:
-    """A fleet of jobs that only run a line of shell, under a clock that the test moves."""
-
-    def __init__(self, line="#SBATCH --hold", **keys):
-        self.now, self.said, self.names = 0.0, [], []
-        file = ClusterFile(**{"system": "slurm", "memory": "1GB", "max_jobs": 2} | keys)
-
-        def script(name):
-            self.names.append(name)
-            return f"#!/bin/sh\n{line}\n"
-
-        self.fleet = fleet.Fleet(file, script, self.said.append, lambda: self.now)
-
-    def go(self, seconds, connected=(), tasks=4, step=10):
-        for _ in range(seconds // step):
-            self.now += step
-            while self.fleet.tend(Census([Worker(name, 1) for name in connected], tasks)):
-                pass
 
 
 def test_a_submission_that_times_out_is_tried_again_ever_less_often(slurm):
@@ -150,13 +141,13 @@ def test_pending_jobs_outlast_a_silent_squeue_and_a_cancelled_one_is_replaced(sl
     jobs = Tended()
     jobs.go(20)
     first = slurm.jobs()
-    assert "waiting in the queue (JobHeld" in jobs.fleet.awaited("")
+    assert "waiting in the queue (BeginTime" in jobs.fleet.awaited("")
     slurm.busy("squeue")
     jobs.go(600)
     assert slurm.jobs() == first and slurm.calls("sbatch") == 2
     assert len(jobs.said) == 1 and TIMED_OUT in jobs.said[0]
     slurm.recover("squeue")
-    for _ in range(fleet.MOST_FAILURES + 1):
+    for _ in range(MOST_FAILURES + 1):
         slurm("scancel", *slurm.jobs())
         jobs.go(70)
         assert len(slurm.jobs()) == 2
@@ -181,6 +172,156 @@ def test_a_cancellation_is_tried_again_and_jobs_that_stay_are_named(slurm):
     slurm.busy("scancel", "once")
     jobs.fleet.disband(sleep=lambda seconds: None)
     assert not slurm.jobs()
+
+
+def users_own_job(slurm):
+    (job,) = slurm("sbatch", "--parsable", "--hold", "--wrap", "true")
+    return job
+
+
+@pytest.mark.parametrize(
+    "sbatch",
+    [
+        'echo "{mine} core-hours remain"; $real --parsable "$@"',
+        'echo "Core-hours left:"; echo {mine}; $real --parsable "$@"; echo {mine}',
+        'echo "Your last batch job {mine} is held"; $real "$@"',
+        'echo "Submitted batch job {mine} yesterday"; $real "$@"',
+        '$real "$@" > /dev/null; echo {mine}',
+        '$real "$@" > /dev/null; echo "{mine} core-hours remain" >&2',
+        'cp "$1" copy.sh; echo {mine}; $real copy.sh',
+    ],
+)
+def test_a_number_in_a_banner_is_not_taken_for_the_job(sbatch, slurm):
+    mine, jobs = users_own_job(slurm), Tended(Tended.WAITS + ' --job-name="a b"')
+    slurm.wrap("sbatch", sbatch.format(mine=mine))
+    for command in ("squeue", "scancel"):
+        slurm.wrap(command, f'echo "{mine} core-hours remain" >&2; $real "$@"')
+    jobs.go(300, step=60)
+    assert len(slurm.jobs()) == 3 and slurm.calls("sbatch") == 2
+    jobs.fleet.disband()
+    assert slurm.jobs() == [mine] and slurm.calls("scancel") == 1 and not jobs.said
+
+
+def test_a_job_that_is_not_listed_as_ours_is_never_cancelled(slurm):
+    """As when a wrapper sends jobs to another cluster, and does not say so."""
+    mine, jobs = users_own_job(slurm), Tended()
+    slurm.wrap("sbatch", f'echo "Submitted batch job {mine}"')
+    jobs.go(1, step=1)
+    jobs.fleet.disband()
+    jobs = Tended()
+    jobs.go(20)
+    jobs.go(3000, jobs.names[:2], step=100)  # their workers show that they exist after all
+    jobs.fleet.disband()
+    assert slurm.jobs() == [mine] and len(jobs.names) <= 3
+
+
+# Slurm's own -M needs a database. This does what it does, to a second real Slurm.
+FAR = """
+[[ "$*" == *"-M far"* || ( $0 == *sbatch && ( $SBATCH_CLUSTERS || $(< "$1") == *far* ) ) ]] ||
+    exec $real "$@"
+[ "$1" = -M ] && shift 2
+export SLURM_CONF={far} && unset SBATCH_CLUSTERS
+case $0 in
+    *sbatch) sed -i /far/d "$1"; $real "$@" | sed '{receipt}' ;;
+    *squeue) echo "CLUSTER: far"; $real "$@" ;;
+    *) $real "$@" ;;
+esac
+"""
+
+
+@pytest.mark.slow
+def test_jobs_on_another_cluster_are_counted_and_cancelled_there(slurm, tmp_path):
+    (tmp_path / "near").mkdir()
+    (tmp_path / "far").mkdir()
+    with (
+        one_node(tmp_path / "near") as near,
+        one_node(tmp_path / "far") as far,
+        pytest.MonkeyPatch.context() as monkeypatch,
+    ):
+        monkeypatch.setenv("SLURM_CONF", near)
+        mine = sorted(users_own_job(slurm) for _ in range(8))  # the ids that ours will get
+        receipts = ["s/$/ on cluster far/", r"s/.* \(.*\)/\1;far/", "s/.* //"]
+        for variable, receipt in [*(("far", receipt) for receipt in receipts), ("", receipts[2])]:
+            for command in ("sbatch", "squeue", "scancel"):
+                slurm.wrap(command, FAR.format(far=far, receipt=receipt))
+            monkeypatch.setenv("SBATCH_CLUSTERS", variable)
+            jobs = Tended(Tended.WAITS + ("" if variable else "\n#SBATCH --clusters=far"))
+            jobs.go(600, step=100)
+            far_jobs = ("env", f"SLURM_CONF={far}", "squeue", "--noheader", "--format=%i")
+            assert len(slurm(*far_jobs)) == len(jobs.names) == 2 and not jobs.said
+            jobs.fleet.disband()
+            assert not slurm(*far_jobs) and slurm.jobs() == mine
+
+
+def test_jobs_that_are_always_cancelled_are_not_sent_without_end(slurm):
+    jobs = Tended(max_jobs=1)
+    with pytest.raises(sweep.SweepError, match="keep ending before any task is done"):
+        for _ in range(3 * MOST_IN_VAIN):
+            jobs.go(10)
+            slurm("scancel", "--me")
+    assert len(jobs.names) == MOST_IN_VAIN
+
+
+def test_no_job_is_sent_while_one_that_may_exist_cannot_be_looked_for(slurm):
+    jobs = Tended(max_jobs=1)
+    slurm.busy("sbatch", "acts")
+    slurm.busy("squeue")
+    jobs.go(600, step=60)
+    assert len(slurm.jobs()) == 1
+    slurm.recover("squeue")
+    jobs.fleet.disband()
+    assert not slurm.jobs()
+
+
+def test_held_jobs_end_a_run_that_has_nothing_else_unless_they_are_released(slurm):
+    jobs = Tended(Tended.WAITS + "\n#SBATCH --hold")
+    jobs.go(50)
+    first, second = slurm.jobs()
+    assert len(jobs.said) == 1 and "is held (JobHeldUser)" in jobs.said[0]
+    jobs.go(600, ["another's worker"], step=100)
+    slurm("scontrol", "release", first)
+    jobs.go(600, step=100)
+    slurm("scontrol", "hold", first)
+    with pytest.raises(sweep.SweepError, match=r"no slurm job can start: job \d+ is held"):
+        jobs.go(140)
+    assert slurm.jobs() == [first, second]  # a hold is not got round by sending another job
+
+
+@pytest.fixture
+def partitions(slurm):
+    for name in ("short", "brief"):
+        slurm("scontrol", "create", f"PartitionName={name}", "Nodes=localhost", "MaxTime=10")
+    yield
+    slurm("scancel", "--me")
+    for name in ("short", "brief"):
+        slurm("scontrol", "delete", f"PartitionName={name}")
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ("-t 60 -p short", "PartitionTimeLimit"),
+        ("-t 60 -p short,brief", "PartitionTimeLimit"),
+        ("-c 8", "PartitionConfig"),
+    ],
+)
+def test_jobs_past_a_partitions_limit_end_the_run(options, reason, slurm, partitions):
+    jobs = Tended(f"#SBATCH {options}")
+    jobs.go(1, step=1)
+    eventually(lambda: slurm("squeue", "--noheader", "--format=%r") == [reason] * 2, 30)
+    with pytest.raises(sweep.SweepError, match=rf"does not give \({reason}\). Change walltime"):
+        jobs.go(30)
+
+
+@pytest.mark.slow
+def test_a_job_that_fits_one_of_its_partitions_is_awaited(slurm, partitions):
+    slurm("sbatch", "--cpus-per-task=2", "--wrap", "sleep 600")
+    eventually(lambda: slurm("squeue", "--noheader", "--format=%T") == ["RUNNING"], 30)
+    jobs = Tended("#SBATCH -t 60 -p main,short", max_jobs=1)
+    jobs.go(1, step=1)
+    eventually(lambda: "PartitionTimeLimit" in slurm("squeue", "--noheader", "--format=%r"), 30)
+    jobs.go(600, step=100)
+    assert not jobs.said and "are waiting in the queue" in jobs.fleet.awaited("")
 
 
 @pytest.mark.slow
@@ -231,9 +372,9 @@ def test_a_run_outlives_timeouts_and_a_cancelled_job_and_gives_the_local_result(
 @pytest.mark.slow
 @pytest.mark.parametrize("nohup", [[], ["nohup"]], ids=["SIGHUP", "nohup, then SIGTERM"])
 def test_jobs_that_wait_are_explained_and_go_with_the_key_on_a_signal(nohup, slurm, tmp_path):
-    command, log = sweep_on(SLURM + 'directives = ["--hold"]', "quick"), tmp_path / "log"
+    command, log = sweep_on(SLURM + 'directives = ["--begin=now+1day"]', "quick"), tmp_path / "log"
     with started([*nohup, *command], log, env={"XDG_CACHE_HOME": str(tmp_path)}) as driver:
-        eventually(lambda: "are waiting in the queue (JobHeld" in log.read_text())
+        eventually(lambda: "are waiting in the queue (BeginTime" in log.read_text())
         assert len(slurm.jobs()) == 2 and list(tmp_path.rglob("key.pem"))
         driver.send_signal(signal.SIGHUP)
         if nohup:
@@ -251,6 +392,7 @@ def test_jobs_that_wait_are_explained_and_go_with_the_key_on_a_signal(nohup, slu
     ("line", "reason", "most_jobs"),
     [
         ('queue = "nowhere"', "invalid partition", 1),
+        ('directives = ["--cpus-per-task=8"]', "PartitionConfig", 2),
         ('python = "/no/such/python"', "/no/such/python: No such file", 2 + 2),
     ],
 )

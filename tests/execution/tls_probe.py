@@ -28,7 +28,7 @@ def connection(security):
 
 async def read_after_a_broken_write():
     security = distributed.Security.temporary()
-    (sound, peer), (broken, gone) = connection(security), connection(security)
+    (sound, _peer), (broken, gone) = connection(security), connection(security)
     gone.close()
     try:
         while True:

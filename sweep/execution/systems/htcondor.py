@@ -1,0 +1,62 @@
+"""HTCondor. Its "script" is a submit file, and the job one command line within it."""
+
+import re
+import shlex
+from collections.abc import Collection, Sequence
+
+from sweep.execution.queues import (
+    Entry,
+    Queue,
+    State,
+    Ticket,
+    call,
+    call_about_job,
+    found_one_by_one,
+    state_of,
+)
+
+_STATES = {State.WAITING: "1", State.RUNNING: "2", State.CANCELLED: "3", State.ENDED: "4"}
+_HELD = "5"
+_HELD_BY_HAND = re.compile(r"condor_hold|on hold at user's request")
+# In a submit file $(name) and $NAME(...) are macros, and an unknown one is erased. A few are meant
+# as macros. Any other $ must stay as it is: two escaped ones in a row make another kind of macro.
+_SHELLS_DOLLAR = re.compile(r"\$(?=\w*\()(?!\((?:DOLLAR|Cluster|ClusterId|Process|ProcId)\))")
+
+
+def one_line(prologue: Sequence[str], command: str) -> str:
+    """A line for sh, written for a submit file, that runs the prologue and then the command.
+
+    A login shell of bash runs them, as the lines of a script, so `module` and comments work.
+    """
+    script = f"\"$(printf '%s\\n' {shlex.join([*prologue, command])})\""
+    return _SHELLS_DOLLAR.sub("$(DOLLAR)", f"exec bash -l -c {script}" if prologue else command)
+
+
+def _entry(ticket: Ticket) -> Entry:
+    answer = call_about_job(["condor_q", ticket.id, "-autoformat", "JobStatus", "HoldReason"])
+    rows = re.findall(r"^([1-7])(?: (.*))?$", answer, re.MULTILINE)
+    # Only a held job has a reason, so any other line that begins with a digit is a banner's.
+    rows = [row for row in rows if row[0] == _HELD or row[1] in ("", "undefined")]
+    if not rows:
+        return Entry(State.ENDED)
+    status, reason = rows[-1]
+    if status != _HELD:
+        return Entry(state_of(status, _STATES))
+    # It also holds the jobs that fail to start, or that pass a limit.
+    return Entry(State.HELD if _HELD_BY_HAND.search(reason) else State.FAILED, f"held: {reason}")
+
+
+def _ids_of(name: str) -> list[str]:
+    query = ["-constraint", f'JobBatchName == "{name}"', "-autoformat", "ClusterId", "JobBatchName"]
+    return re.findall(rf"^(\d+) {re.escape(name)}$", call(["condor_q", *query]), re.MULTILINE)
+
+
+class HTCondor(Queue):
+    submit_command, cancel_command = "condor_submit", "condor_rm"
+    receipt = r"job\(s\) submitted to cluster (?P<id>\d+)"
+
+    def find(self, names: Collection[str]) -> list[Ticket]:
+        return found_one_by_one(names, _ids_of)
+
+    def entries(self, tickets: Collection[Ticket]) -> dict[Ticket, Entry]:
+        return {ticket: _entry(ticket) for ticket in tickets}

@@ -1,0 +1,78 @@
+"""PBS Professional, OpenPBS and Torque."""
+
+import contextlib
+import re
+import subprocess
+from collections.abc import Collection
+
+from sweep.execution.cluster_file import ClusterFile
+from sweep.execution.queues import (
+    Entry,
+    Header,
+    Queue,
+    QueueError,
+    State,
+    Ticket,
+    call,
+    call_about_job,
+    found_one_by_one,
+    state_of,
+)
+
+_STATES = {State.WAITING: "Q W", State.HELD: "H", State.RUNNING: "R", State.ENDED: "C F"}
+_SERVER = r"\.[A-Za-z][\w.-]*"  # kept in the id, since a queue may be on another server
+_VERSION_SECONDS = 20
+
+
+def _is_torque() -> bool:
+    """It says "Version: 6.1.3", on either stream, where the others say "pbs_version = 23.06"."""
+    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+        done = subprocess.run(["qstat", "--version"], capture_output=True, timeout=_VERSION_SECONDS)
+        said = done.stdout + b"\n" + done.stderr
+        return b"pbs_version" not in said and bool(re.search(rb"(?im)^version: *\d", said))
+    return False
+
+
+def _never_runs(ticket: Ticket) -> str | None:
+    """The scheduler's comment, if that is what it says. Long lines go on after a tab."""
+    with contextlib.suppress(QueueError):
+        description = call(["qstat", "-f", ticket.id]).replace("\n\t", "")
+        comment = re.search(r"comment = (Can Never Run.*)", description)
+        return comment[1] if comment else None
+    return None
+
+
+def _entry(ticket: Ticket) -> Entry:
+    row = rf"^{ticket.number}(?:\.\S*)? .* ([A-Z]) +\S+ *$"
+    letters = re.findall(row, call_about_job(["qstat", ticket.id]), re.MULTILINE)
+    if not letters:
+        return Entry(State.ENDED)
+    state = state_of(letters[-1], _STATES)
+    if state is State.WAITING and (comment := _never_runs(ticket)):
+        return Entry(State.UNFIT, comment)
+    return Entry(state, letters[-1])
+
+
+def _ids_of(name: str) -> list[str]:
+    answer = call(["qselect", "-N", name])
+    # Torque can be set to leave out the server. But a banner, too, may hold a bare number.
+    ids = re.findall(rf"^\d+(?:{_SERVER})?$", answer, re.MULTILINE)
+    named = rf"Job_Name = {re.escape(name)}$"
+    return [i for i in ids if re.search(named, call_about_job(["qstat", "-f", i]), re.MULTILINE)]
+
+
+class Pbs(Queue):
+    submit_command, cancel_command = "qsub", "qdel"
+    receipt = rf"^(?P<id>\d+{_SERVER}|\A\d+(?=\s*\Z)) *$"
+
+    def header(self, file: ClusterFile) -> Header:
+        sized_by_user = any("select" in option for option in file.drop_directives)
+        if file.resource_spec or sized_by_user or not _is_torque():
+            return Header()
+        return Header(resource_spec=f"nodes=1:ppn={file.cores},mem={file.mebibytes}mb")
+
+    def find(self, names: Collection[str]) -> list[Ticket]:
+        return found_one_by_one(names, _ids_of)
+
+    def entries(self, tickets: Collection[Ticket]) -> dict[Ticket, Entry]:
+        return {ticket: _entry(ticket) for ticket in tickets}
