@@ -66,12 +66,12 @@ def _netcdf(dataset: xarray.Dataset, path: Path) -> None:
 
 def _matlab_names(names: Iterable[Hashable], taken: Collection[str] = ()) -> dict[Hashable, str]:
     """A distinct identifier for each name. A name that is a free one already stays."""
-    wanted = {}
+    wanted: dict[Hashable, str] = {}
     for name in names:
         plain = re.sub(r"[^A-Za-z0-9_]", lambda found: f"u{ord(found[0]):04x}", str(name))
         wanted[name] = (plain if plain[:1].isalpha() else f"v{plain}")[:_LONGEST_MATLAB_NAME]
     used = {*taken, *_MATLAB_KEYWORDS}
-    given = {name: plain for name, plain in wanted.items() if plain == name and plain not in used}
+    given = {name: wanted[name] for name in wanted.keys() - used if wanted[name] == str(name)}
     used |= set(given.values())
     for name in sorted(wanted.keys() - given.keys(), key=str):
         endings = itertools.chain(["", "_"], (f"_{number}" for number in itertools.count(2)))

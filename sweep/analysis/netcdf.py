@@ -114,7 +114,7 @@ def _fill(file: _UnfailingFile, dataset: xarray.Dataset) -> None:
         if sources:
             # A pool of our own, so that after a failure no chunk is on its way to a closed file.
             with concurrent.futures.ThreadPoolExecutor(2) as pool:
-                dask.array.store(sources, targets, scheduler="threads", pool=pool)
+                dask.array.store(sources, targets, scheduler="threads", pool=pool)  # type: ignore[arg-type]
     file.check()
 
 
