@@ -1,25 +1,19 @@
 """The solution of the equation for given data, evaluated in the calling process."""
 
 from collections.abc import Callable
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal, get_args
 
-import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
 from sweep.api.arguments import Real, wave_of
-from sweep.api.grids import checked_grid, evaluated, labelled, names_of
-from sweep.api.waiting import shown_if_slow
+from sweep.api.engines import Call, solved
+from sweep.api.grids import checked_grid, labelled, names_of
 from sweep.contexts import isolated
-from sweep.errors import InputError
 from sweep.inputs.choices import choice
 from sweep.inputs.items import scalar
 from sweep.inputs.text import at
 from sweep.inputs.values import domain_of
-from sweep.scattering.direct.spectrum import Scattering, TooManySolitons
-from sweep.scattering.inverse.evaluation import Evaluation
-from sweep.scattering.inverse.true_solution import TrueSolution
-from sweep.solvers.evolve import evolve
 
 Method = Literal["inverse-scattering", "split-step"]
 
@@ -58,8 +52,8 @@ def solve(
     tolerance : number
         On max |u - exact|.
     method : "inverse-scattering" or "split-step", optional
-        Inverse scattering needs a bell-shaped formula, with no phase or domain, and N away from a
-        half-integer. It is taken wherever it applies, since it is far faster at small ε or large t.
+        By default, the one that is priced lower, and the other if that cannot meet the tolerance.
+        Inverse scattering needs a bell-shaped formula, with no phase or domain.
 
     Returns
     -------
@@ -70,7 +64,8 @@ def solve(
     Raises
     ------
     InputError
-        For bad input, or a tolerance that cannot be met; the message gives the cause.
+        For bad input, a tolerance that cannot be met, or time stepping that is priced at over six
+        hours. The message gives the cause. A price of over five minutes gives a warning.
 
     Examples
     --------
@@ -82,20 +77,9 @@ def solve(
     wave = wave_of(profile, N, eps, amplitude, phase)
     with at("domain:"):
         period = None if domain is None else domain_of(domain)
-    if method is not None:
-        with at("method:"):
-            method = cast(Method, choice(scalar(method), get_args(Method), "method"))
-    names, problem = {} if period else names_of(wave), None
-    if method != "split-step":
-        try:
-            problem = Scattering.checked(wave, tolerance, periodic=period is not None)
-        except InputError as error:
-            if method or isinstance(error, TooManySolitons):
-                raise
-    if problem:
-        result = evaluated(problem, lambda data: TrueSolution(data, tolerance), x, t, tolerance)
-        return labelled(result, x, t, eps=float(problem.eps), method="inverse-scattering", **names)
-    with shown_if_slow("split-step") as report:
-        run = evolve(wave, t.ravel(), x.ravel(), tolerance, domain=period, progress=report)
-    result = Evaluation(run.u, float(np.max(run.errors)), 0)
-    return labelled(result, x, t, eps=run.eps, method="split-step", **names)
+    with at("method:"):
+        name = None if method is None else choice(scalar(method), get_args(Method), "method")
+    call = Call(wave, period, x, t, tolerance)
+    name, result = solved(call, name)
+    names = {} if period else names_of(wave)
+    return labelled(result, x, t, eps=call.data.rounded_eps, method=name, **names)

@@ -8,7 +8,7 @@ from dask.utils import format_bytes
 from sweep.execution.sweeping import store_path
 from sweep.initial.formula import Formula
 from sweep.methods.protocol import Cost
-from sweep.methods.timings import BREAKING_SECONDS, WORKER_BYTES
+from sweep.methods.timings import BREAKING_SECONDS, WORKER_BYTES, duration
 from sweep.store.contents import merged_axes
 from sweep.store.holdings import plan_for
 from sweep.store.layout import read_layout
@@ -16,18 +16,6 @@ from sweep.store.schema import Schema
 from sweep.study.problem import Case, described
 from sweep.study.runs import Run
 from sweep.study.spec import Spec
-
-_YEAR = 365 * 86400
-_LONGEST_SHOWN = 100 * _YEAR
-
-
-def _duration(seconds: float) -> str:
-    if seconds > _LONGEST_SHOWN:
-        return "over 100 years"
-    for unit, length in (("years", _YEAR), ("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.1f} {unit}"
-    return f"{math.ceil(seconds)} s"
 
 
 def _cure(spec: Spec, run: Run, case: Case) -> str:
@@ -89,7 +77,7 @@ def plan_command(spec: Spec, out: Path | None, file: Path | None) -> None:
     runs = [cost for *_, cost in work if not cost.obstacle]
     notes = _impractical(spec, work)
     rest = ", without the impractical runs" if notes else ""
-    longest = _duration(max((cost.seconds for cost in runs), default=0))
+    longest = duration(max((cost.seconds for cost in runs), default=0))
     sizes = {dim: len(axis) for dim, axis in axes.items()}
     size, files = Schema.of(plan.spec.identity()).footprint(sizes)
     memory = WORKER_BYTES + max([200 * len(spec.x), *(cost.bytes for cost in runs)])
@@ -97,7 +85,7 @@ def plan_command(spec: Spec, out: Path | None, file: Path | None) -> None:
         "Store": root,
         "IST cells": f"{plan.ist.outstanding.sum():,} of {plan.ist.status.size:,} to compute",
         "PDE cells": f"{plan.pde.outstanding.sum():,} of {plan.pde.status.size:,} to compute",
-        "CPU time": _duration(ist + breaking + sum(cost.seconds for cost in runs)) + rest,
+        "CPU time": duration(ist + breaking + sum(cost.seconds for cost in runs)) + rest,
         "Longest run": "impractical; see below" if notes else longest,
         "Memory": f"{format_bytes(int(memory))} for each worker{rest}",
         "Disk": f"at most {format_bytes(size)}",

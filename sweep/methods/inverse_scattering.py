@@ -15,6 +15,8 @@ from sweep.scattering.solitons import Ensemble, GivenSolitons
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
 
+WAY_ON = "; use split-step"  # how its refusals end
+
 
 @dataclass(frozen=True)
 class ByScattering(Transform):

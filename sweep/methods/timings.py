@@ -43,6 +43,7 @@ _CACHED_LIMBS = 2**17  # points × limbs, past which a stage slows towards half 
 
 _PRACTICAL_HOURS = 6  # a run cannot be shared between cores
 _ENDLESS = 1e30
+_YEAR = 365 * 86400
 
 
 def stage_seconds(points: float, limbs: int, *, is_fast: bool = True) -> float:
@@ -81,3 +82,12 @@ def bounded(method: Method, data: InitialData, t: Doubles, x: Doubles) -> Cost:
     if seconds > 3600 * _PRACTICAL_HOURS and not cost.obstacle:
         return Cost(seconds, memory, f"more than {_PRACTICAL_HOURS} hours on one core")
     return Cost(seconds, memory, cost.obstacle)
+
+
+def duration(seconds: float) -> str:
+    if seconds > 100 * _YEAR:
+        return "over 100 years"
+    for unit, length in (("years", _YEAR), ("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{math.ceil(seconds)} s"

@@ -1,0 +1,131 @@
+"""Choosing the method for a call of `solve`, and carrying it out in the calling process."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.api.grids import evaluated
+from sweep.api.waiting import shown_if_slow
+from sweep.errors import InputError, SweepError
+from sweep.initial.wave import Wave
+from sweep.inputs.values import Domain
+from sweep.methods import timings
+from sweep.methods.inverse_scattering import WAY_ON, ByScattering
+from sweep.methods.to_tolerance import SplitStepToTolerance
+from sweep.multifloat.array import Doubles
+from sweep.scattering.inverse.evaluation import Evaluation
+from sweep.solvers.evolve import evolve
+from sweep.solvers.initial import InitialData
+from sweep.solvers.settings import Start
+
+SCATTERING, SPLIT_STEP = "inverse-scattering", "split-step"
+
+_QUICK_SECONDS = 1.0  # a bell's spectrum serves later calls too, so below this it needs no rival
+_SLOW_SECONDS, _STUDY_SECONDS = 300.0, 30 * 86400.0
+_DOUBLE_FLOOR = 1e-14  # of the height: a tolerance below it is not worth a second method
+
+
+@dataclass(frozen=True)
+class Call:
+    wave: Wave
+    period: Domain | None
+    x: Doubles  # a number or a vector, in the caller's order; so is t
+    t: Doubles
+    tolerance: float
+
+    @functools.cached_property
+    def data(self) -> InitialData:
+        return InitialData(self.wave, Start()).on(self.period)
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A method that takes the call."""
+
+    name: str
+    seconds: float
+    carry_out: Callable[[], Evaluation]
+
+
+class _Impractical(InputError):
+    """The data are fine, but the work is out of reach."""
+
+
+def _by_scattering(call: Call) -> _Offer:
+    method, t, x = ByScattering(call.tolerance), np.unique(call.t), np.unique(call.x)
+    if call.period:
+        raise InputError(f"inverse scattering is for the whole line, but a domain is given{WAY_ON}")
+    recipe = method.recipe(call.data, t)
+
+    def carry_out() -> Evaluation:
+        return evaluated(recipe, method.solution, call.x, call.t, call.tolerance)
+
+    return _Offer(SCATTERING, timings.bounded(method, call.data, t, x).seconds, carry_out)
+
+
+def _by_split_step(call: Call) -> _Offer:
+    method = SplitStepToTolerance(call.tolerance, domain=call.period)
+    t = np.unique(np.abs(call.t))
+    method.check_data(call.data, t)
+    cost = timings.bounded(method, call.data, t, np.unique(call.x))
+    price = f"split-step is priced at {timings.duration(cost.seconds)}"
+    patience = "; a study takes longer runs, and resumes them" * (cost.seconds < _STUDY_SECONDS)
+    if cost.obstacle:
+        raise _Impractical(
+            f"{price} for these data to |t| = {t[-1]:g}: it needs {cost.obstacle}. "
+            f"Raise eps or the tolerance, or lower t{patience}"
+        )
+
+    def carry_out() -> Evaluation:
+        if cost.seconds > _SLOW_SECONDS:
+            warnings.warn(price + patience, stacklevel=5)
+        with shown_if_slow(SPLIT_STEP) as report:
+            run = evolve(
+                call.wave, call.t, call.x, call.tolerance, domain=call.period, progress=report
+            )
+        return Evaluation(run.u, float(np.max(run.errors)), 0)
+
+    return _Offer(SPLIT_STEP, cost.seconds, carry_out)
+
+
+_ENGINES = {SCATTERING: _by_scattering, SPLIT_STEP: _by_split_step}
+
+
+def _cheapest_first(call: Call, refusals: dict[str, SweepError]) -> Iterator[_Offer]:
+    offers = []
+    for name, engine in _ENGINES.items():
+        try:
+            offer = engine(call)
+        except InputError as error:
+            refusals[name] = error
+            continue
+        if name == SCATTERING and offer.seconds < _QUICK_SECONDS and call.wave.bell:
+            yield offer
+        else:
+            offers.append(offer)
+    yield from sorted(offers, key=lambda offer: offer.seconds)
+
+
+def solved(call: Call, name: str | None) -> tuple[str, Evaluation]:
+    """The name of the method that served, and u over (t, x). With no name, each is tried."""
+    if name:
+        return name, _ENGINES[name](call).carry_out()
+    failures: dict[str, SweepError] = {}
+    refusals: dict[str, SweepError] = {}
+    for offer in _cheapest_first(call, refusals):
+        try:
+            return offer.name, offer.carry_out()
+        except SweepError as error:
+            if call.tolerance < _DOUBLE_FLOOR * call.data.height:
+                raise
+            failures[offer.name] = error
+    # Split-step takes the most, so its refusal comes first. If it is of the data, that is all.
+    first, second = (failures | dict(reversed(refusals.items()))).items()
+    if not failures and not isinstance(first[1], _Impractical):
+        raise first[1]
+    kind = InputError if isinstance(first[1], InputError) else SweepError
+    causes = (str(error).removesuffix(WAY_ON) for _, error in (first, second))
+    raise kind(f". Nor does {second[0]} serve: ".join(causes))

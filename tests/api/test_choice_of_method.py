@@ -1,0 +1,78 @@
+"""Which method `solve` takes, what it does when that fails, and what it will not start."""
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.api import engines
+
+IST, STEPS = {"method": "inverse-scattering"}, {"method": "split-step"}
+
+
+@pytest.fixture
+def no_steps(monkeypatch):
+    def evolve(*arguments, **keywords):
+        pytest.fail("split-step was started")
+
+    monkeypatch.setattr(engines, "evolve", evolve)
+
+
+def test_a_tight_tolerance_beside_a_half_integer_is_met():
+    u = sweep.solve("sech", 0, 0.5, N=5.49, tolerance=1e-12)
+    other = sweep.solve("sech", 0, 0.5, N=5.49, tolerance=1e-10, **IST)
+    assert u.attrs["error"] <= 1e-12
+    assert abs(u - other) <= u.attrs["error"] + other.attrs["error"]
+
+
+def test_when_one_method_misses_the_tolerance_the_other_is_tried(monkeypatch):
+    def evaluated(*arguments):
+        raise sweep.InputError("tolerance: out of luck")
+
+    monkeypatch.setattr(engines, "evaluated", evaluated)
+    u = sweep.solve("sech", 0, 0.4, N=1)
+    assert u.attrs["method"] == "split-step"
+    assert abs(u - np.exp(0.2j)) <= u.attrs["error"]
+    with pytest.raises(sweep.InputError, match="out of luck$"):
+        sweep.solve("sech", 0, 0.4, N=1, **IST)
+    with pytest.raises(sweep.InputError, match="out of luck. Nor does split-step serve: .*priced"):
+        sweep.solve("sech", 0, 5, N=1500)
+
+
+def test_a_tolerance_below_rounding_is_not_tried_twice(no_steps):
+    with pytest.raises(sweep.InputError, match="^tolerance: 1e-16"):
+        sweep.solve("gaussian", 0, 0.1, N=3, tolerance=1e-16)
+
+
+def test_a_short_time_is_stepped_and_a_long_one_is_not(no_steps):
+    assert sweep.solve("sech", 0, 50, N=30).attrs["method"] == "inverse-scattering"
+    with pytest.raises(pytest.fail.Exception, match="split-step was started"):
+        sweep.solve("gaussian", 0, 1e-3, N=400)
+
+
+@pytest.mark.parametrize(
+    ("keys", "fault"),
+    [
+        ({"eps": 1e-3, **STEPS}, "it needs more digits than .*lower t$"),
+        ({"eps": 3e-3, "t": 0.5, **STEPS}, r"priced at .* (h|days) .*more than 6 hours.*a study"),
+        ({"eps": 1e-6}, r"priced at over 100 years.*Nor does inverse-scattering.*limit of 2,000$"),
+        ({"eps": 1e-4, "profile": "1 + cos(pi*x)/2", "domain": (-1, 1)}, "priced.*is given$"),
+    ],
+)
+def test_hopeless_time_stepping_is_priced_and_not_started(keys, fault, no_steps):
+    with pytest.raises(sweep.InputError, match=fault):
+        sweep.solve(**{"profile": "gaussian", "x": 0, "t": 1} | keys)
+
+
+def test_slow_time_stepping_gives_its_price_first(no_steps):
+    with (
+        pytest.warns(UserWarning, match=r"priced at [\d.]+ (min|h);") as caught,
+        pytest.raises(pytest.fail.Exception),
+    ):
+        sweep.solve("gaussian", 0, 0.5, N=100, **STEPS)
+    assert caught[0].filename == __file__
+
+
+def test_data_that_no_method_takes_are_refused_once():
+    with pytest.raises(sweep.InputError, match="decay") as caught:
+        sweep.solve("1 + x^2", 0, 1, eps=0.5)
+    assert "Nor does" not in str(caught.value)
