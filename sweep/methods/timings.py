@@ -29,12 +29,12 @@ class Rate(NamedTuple):
 STAGE = Rate(2e-6, 4e-9)  # of the splitting; the unit is points × limbs²
 SLOW_STAGE = Rate(2.5e-5, 2.4e-8)  # the same, at a length that is not a `fast_size`
 LATTICE = Rate(1e-6, 5e-9)  # a step of finite differences, by its points
-OUTPUT = Rate(4e-4, 5e-7)  # u at one time, by the points asked for
-OUTPUT_MESH_POINT = 3e-7  # and for each point of the mesh
-FILTER_CALL = 1.5e-5  # Krasny's, which takes a stage besides
-FORMULA_SAMPLE, SOLITON_SAMPLE = 6e-6, 4e-5  # one value of the initial data
-SETUP = 0.02  # of a run
-BREAKING_SECONDS = 0.4  # the breaking time of one shape
+OUTPUT = Rate(3e-4, 5e-7)  # u at one time, by the points asked for
+OUTPUT_MESH_POINT = 4e-8  # and for each point of the mesh
+FILTER_CALL = 7e-6  # Krasny's, which takes a stage besides
+FORMULA_SAMPLE, SOLITON_SAMPLE = 9e-6, 1e-5  # one value of the initial data
+SETUP = 0.01  # of a run
+BREAKING_SECONDS = 0.2  # the breaking time of one shape
 
 WORKER_BYTES = 300e6  # Python with Numba and Dask, before any work
 _POINT_BYTES = 700  # of the initial data as gmpy2 numbers

@@ -14,7 +14,7 @@ from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start, ToTolerance
 from sweep.solvers.work import foresee
 
-_IMAGES = 4  # values for each point of periodised data, counting the meshes tried and dropped
+_IMAGES = 6  # values for each point of periodised data, counting the meshes tried and dropped
 _ARRAYS = 30  # the solution, its work space, and the tables of the stages
 _MESHES = 1.5  # a mesh is held beside the one that replaces it
 
