@@ -37,8 +37,11 @@ def solve(
     Parameters
     ----------
     profile : str, function or DataArray
-        "gaussian", "sech", a formula in x, a function of an mpmath number, or samples on a
-        uniform x. It may be complex, and must decay unless `domain` is given.
+        "gaussian", "sech", a formula in x, a function, or samples on a uniform x. It may be
+        complex, and must decay unless `domain` is given. A function of an mpmath number gives data
+        to any precision; a NumPy function gives data good to a double. Samples are read at their
+        coordinate `x`, and their shortest waves count as noise unless they have the attribute
+        `exact=True`.
     x, t : number or 1-D array
         Where the solution is wanted, in any order. Times may be negative.
     N, eps : number
@@ -46,7 +49,7 @@ def solve(
     amplitude : number
         A positive factor on the profile.
     phase : str or function, optional
-        A real formula in x, or a function of an mpmath number.
+        A real formula in x, or a function.
     domain : (left, right), optional
         Makes the problem periodic.
     tolerance : number
@@ -74,7 +77,7 @@ def solve(
     array([2.411684, 0.812115])
     """
     x, t, tolerance = checked_grid(x, t, tolerance)
-    wave = wave_of(profile, N, eps, amplitude, phase)
+    wave = wave_of(profile, N, eps, amplitude, phase, x)
     with at("domain:"):
         period = None if domain is None else domain_of(domain)
     with at("method:"):
