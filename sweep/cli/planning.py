@@ -5,35 +5,47 @@ from pathlib import Path
 
 from dask.utils import format_bytes
 
+from sweep.errors import InputError
 from sweep.execution.sweeping import store_path
 from sweep.initial.formula import Formula
-from sweep.methods.protocol import Cost
+from sweep.methods.inverse_scattering import ByScattering
 from sweep.methods.timings import BREAKING_SECONDS, WORKER_BYTES, duration
 from sweep.store.contents import merged_axes
 from sweep.store.holdings import plan_for
 from sweep.store.layout import read_layout
 from sweep.store.schema import Schema
+from sweep.study.checks import initial_data
+from sweep.study.plan import SteppingWork
 from sweep.study.problem import Case, described
-from sweep.study.runs import Run
 from sweep.study.spec import Spec
 
 
-def _cure(spec: Spec, run: Run, case: Case) -> str:
-    problem = spec.problem
+def _scattering_takes(spec: Spec, work: SteppingWork) -> bool:
+    """Whether it would solve the run's problem, less any perturbation."""
+    if vars(work.method).get("domain") and not math.isnan(work.run.tolerance):
+        return False  # the problem is periodic
+    try:
+        ByScattering().check_data(initial_data(spec.problem, None, work.case), spec.t)
+    except InputError:
+        return False
+    return True
+
+
+def _cure(spec: Spec, work: SteppingWork) -> str:
+    problem, run = spec.problem, work.run
     easier = f"{'Lower N or' if problem.has_ensemble else 'Raise eps, or lower'} the last time."
-    if not problem.has_ensemble and (vars(run.method).get("domain") or not spec.source(case).bell):
-        return easier
-    if run.start.perturbation:
-        return (
-            f"{easier} Without the perturbation, "
-            'method = "inverse-scattering" would take no time steps.'
-        )
-    if run.start.initial == "ensemble" or not isinstance(problem.data, Formula):
+    instead = 'method = "inverse-scattering"'
+    from_solitons = run.start.initial == "ensemble" or not isinstance(problem.data, Formula)
+    if from_solitons and not run.start.perturbation:
         return (
             "It starts from the N-soliton, which inverse scattering gives as u_ist: leave it out."
         )
+    if not _scattering_takes(spec, work):
+        return easier
+    if run.start.perturbation:
+        return f"{easier} Without the perturbation, {instead} would take no time steps."
     keys = " and a tolerance in place of the mesh" if math.isnan(run.tolerance) else ""
-    return f'Put method = "inverse-scattering"{keys} in [pde.{run.name}]: it takes no time steps.'
+    return f"Put {instead}{keys} in [pde.{run.name}]: it takes no time steps."
 
 
 def _where(cases: list[Case]) -> str:
@@ -47,18 +59,17 @@ def _where(cases: list[Case]) -> str:
     )
 
 
-def _impractical(spec: Spec, work: list[tuple[Run, Case, Cost]]) -> list[str]:
+def _impractical(spec: Spec, works: list[SteppingWork]) -> list[str]:
     """For each run that cannot be afforded: in which cases, why, and what to do."""
-    hard: dict[Run, list[tuple[Case, Cost]]] = {}
-    for run, case, cost in work:
-        if cost.obstacle:
-            hard.setdefault(run, []).append((case, cost))
-    notes = []
-    for run, found in hard.items():
-        (first, cost), where = found[0], _where([case for case, _ in found])
-        cause = f"The run {run.label} is impractical {where}: it needs {cost.obstacle}."
-        notes.append(f"{cause}\n{_cure(spec, run, first)}")
-    return notes
+    hard: dict[str, list[SteppingWork]] = {}
+    for work in works:
+        if work.cost.obstacle:
+            hard.setdefault(work.run.label, []).append(work)
+    return [
+        f"The run {label} is impractical {_where([work.case for work in found])}: "
+        f"it needs {found[0].cost.obstacle}.\n{_cure(spec, found[0])}"
+        for label, found in hard.items()
+    ]
 
 
 def plan_command(spec: Spec, out: Path | None, file: Path | None) -> None:
@@ -73,9 +84,9 @@ def plan_command(spec: Spec, out: Path | None, file: Path | None) -> None:
     axes, plan = merged_axes(spec, layout), plan_for(spec, layout)
     ist = sum(work.seconds for work in plan.scattering_work())
     breaking = BREAKING_SECONDS * len(plan.breaking_work())
-    work = [(one.run, one.case, one.cost) for one in plan.stepping_work()]
-    runs = [cost for *_, cost in work if not cost.obstacle]
-    notes = _impractical(spec, work)
+    works = list(plan.stepping_work())
+    runs = [work.cost for work in works if not work.cost.obstacle]
+    notes = _impractical(plan.spec, works)
     rest = ", without the impractical runs" if notes else ""
     longest = duration(max((cost.seconds for cost in runs), default=0))
     sizes = {dim: len(axis) for dim, axis in axes.items()}

@@ -1,5 +1,4 @@
 import os
-import pickle
 import random
 import signal
 import time
@@ -98,9 +97,31 @@ def test_finished_slabs_and_segments_are_not_done_again(study, repeated, tmp_pat
     assert not checkpoints(tmp_path / "cut")
 
 
-def test_a_checkpoint_cannot_name_other_code():
-    with pytest.raises(sweep.SweepError, match="getcwd"):
-        restore(pickle.dumps(os.getcwd))
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("os", "getcwd"),
+        ("sweep.solvers.evolve", "evolve"),
+        ("sweep.solvers.fixed", "FixedRun"),
+        ("sweep.solvers.fixed", "np.load"),
+        ("sweep.solvers.settings", "Formula"),
+    ],
+)
+def test_a_checkpoint_can_name_only_plain_data(module, name):
+    with pytest.raises(sweep.SweepError, match=name):
+        restore(b"\x80\x04c" + f"{module}\n{name}\n.".encode())
+
+
+def test_the_checkpoints_of_another_version_are_not_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(jobs, "SEGMENT_SECONDS", 0)
+    spec = load(sweep.Study(profile="sech", eps=0.3, t=0.2, x=0, pde={"a": {"tolerance": 1e-6}}))
+    total = tasks_to_finish(spec, tmp_path / "whole")
+    with monkeypatch.context() as older:
+        older.setattr("sweep.store.checkpoints.fingerprint", lambda: "0.0.1")
+        tasks_to_finish(spec, tmp_path / "cut", total // 2)
+    assert checkpoints(tmp_path / "cut")
+    assert tasks_to_finish(spec, tmp_path / "cut") == total
+    assert not checkpoints(tmp_path / "cut")
 
 
 SABOTAGE = """
