@@ -61,7 +61,7 @@ def _by_scattering(call: Call) -> _Offer:
     recipe = method.recipe(call.data, t)
 
     def carry_out() -> Evaluation:
-        return evaluated(recipe, method.solution, call.x, call.t, call.tolerance)
+        return evaluated(recipe, call.x, call.t, call.tolerance)
 
     return _Offer(SCATTERING, timings.bounded(method, call.data, t, x).seconds, carry_out)
 

@@ -1,8 +1,5 @@
 """A caller's grid of x and t: its checks, a solution on it, and the labelled result."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import xarray
 
@@ -11,17 +8,20 @@ from sweep.api.waiting import shown_if_slow
 from sweep.errors import InputError, SweepError
 from sweep.initial.formula import Formula
 from sweep.initial.wave import Wave
+from sweep.inputs.text import at
+from sweep.inputs.values import positive
 from sweep.multifloat.array import Doubles
-from sweep.scattering.inverse.evaluation import Evaluation, Solution, distinct_points, on_grid
-from sweep.scattering.recipes import Recipe, remembered
+from sweep.scattering.data import Recipe
+from sweep.scattering.inverse.evaluation import Evaluation, distinct_points
+from sweep.scattering.inverse.solution import Solution
+from sweep.scattering.recipes import remembered
 from sweep.study.limits import MAX_COORDINATE
-from sweep.study.toml_file import at
-from sweep.study.values import positive
 
 _MAX_VALUES = 2**28
+_ROUNDING = 1e-14  # of max |u|: an error below it is that of the doubles themselves
 
 
-def checked_grid(x: Any, t: Any, tolerance: Any) -> tuple[Doubles, Doubles, float]:
+def checked_grid(x: object, t: object, tolerance: object) -> tuple[Doubles, Doubles, float]:
     x, t = coordinates("x", x), coordinates("t", t)
     with at("tolerance:"):
         tolerance = float(positive(tolerance))
@@ -32,11 +32,10 @@ def checked_grid(x: Any, t: Any, tolerance: Any) -> tuple[Doubles, Doubles, floa
     return x, t, tolerance
 
 
-def evaluated(
-    recipe: Recipe, solution_of: Callable[[Any], Solution], x: Doubles, t: Doubles, tolerance: float
-) -> Evaluation:
+def evaluated(recipe: Recipe, x: Doubles, t: Doubles, tolerance: float) -> Evaluation:
+    """u over (t, x) in the caller's order, or InputError if the tolerance is missed."""
     with shown_if_slow("the spectrum") as report:
-        solution = solution_of(remembered(recipe, report))
+        solution = Solution(remembered(recipe, report), tolerance)
     points, columns = distinct_points(x.ravel(), even=solution.even)
     times, rows = np.unique(t.ravel(), return_inverse=True)
     with shown_if_slow("inverse scattering") as report:
@@ -47,18 +46,19 @@ def evaluated(
             done += more
             report(done / (len(points) * len(times)))
 
-        result = on_grid(solution, points, times, count)
+        result = solution.on_grid(points, times, count)
     if not np.isfinite(result.u).all():
         raise SweepError("the evaluation gave values that are not finite")
     if not result.error <= tolerance:
+        is_rounding = result.error < _ROUNDING * max(np.abs(result.u).max(), recipe.size.height)
+        how = "in a double-precision result" if is_rounding else "by inverse scattering here"
         raise InputError(
-            f"tolerance: {tolerance:g} cannot be met in a double-precision result; "
-            f"{2 * result.error:.0e} can"
+            f"tolerance: {tolerance:g} cannot be met {how}; {2 * result.error:.0e} can"
         )
     return Evaluation(result.u[np.ix_(rows, columns)], result.error, result.limbs)
 
 
-def labelled(result: Evaluation, x: Doubles, t: Doubles, **attributes: Any) -> xarray.DataArray:
+def labelled(result: Evaluation, x: Doubles, t: Doubles, **attributes: object) -> xarray.DataArray:
     return xarray.DataArray(
         result.u.reshape(t.shape + x.shape),
         dims=["t"] * t.ndim + ["x"] * x.ndim,
@@ -68,9 +68,9 @@ def labelled(result: Evaluation, x: Doubles, t: Doubles, **attributes: Any) -> x
     )
 
 
-def names_of(wave: Wave) -> dict[str, Any]:
+def names_of(wave: Wave) -> dict[str, object]:
     """Attributes that say what the data were, from which a picture can mark the breaking time."""
     if not isinstance(wave.shape, Formula):
         return {}
-    names = {"profile": wave.shape.text, "amplitude": float(wave.amplitude)}
+    names: dict[str, object] = {"profile": wave.shape.text, "amplitude": float(wave.amplitude)}
     return names | ({"phase": wave.phase.text} if wave.phase else {})

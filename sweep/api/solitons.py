@@ -1,7 +1,7 @@
 """Multi-solitons, evaluated in the calling process."""
 
 from collections.abc import Iterable
-from typing import Any, SupportsComplex
+from typing import SupportsComplex
 
 import xarray
 from numpy.typing import ArrayLike
@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from sweep.api.arguments import Real, profile_of, soliton_count
 from sweep.api.grids import checked_grid, evaluated, labelled, names_of
 from sweep.contexts import isolated
-from sweep.exact import rational
 from sweep.initial.wave import Wave
-from sweep.scattering.inverse.nsoliton import NSoliton
+from sweep.inputs.exact import rational
+from sweep.inputs.text import at
 from sweep.scattering.recipes import remembered
 from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
-from sweep.study.toml_file import at
 
 
 @isolated
@@ -97,7 +96,7 @@ def nsoliton(
     return _n_soliton(GivenSolitons.checked(eigenvalues, constants, exact_eps), x, t, tolerance)
 
 
-def _n_soliton(source: Source, x: Any, t: Any, tolerance: Any) -> xarray.DataArray:
+def _n_soliton(source: Source, x: ArrayLike, t: ArrayLike, tolerance: Real) -> xarray.DataArray:
     x, t, tolerance = checked_grid(x, t, tolerance)
-    result = evaluated(source, lambda data: NSoliton(data, tolerance), x, t, tolerance)
-    return labelled(result, x, t, eps=float(remembered(source).eps), N=source.N)
+    result = evaluated(source, x, t, tolerance)
+    return labelled(result, x, t, eps=remembered(source).eps, N=source.N)
