@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sweep.errors import InputError, SweepError
+from sweep.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sweep import plot
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from sweep.api.spectra import breaking_time, true_eigenvalues, wkb_eigenvalues
     from sweep.study.study import Study
 
-__version__ = "0.1.0"
 # `open` is public too, but `from sweep import *` must not hide the built-in one.
 __all__ = [
     "InputError",
