@@ -1,0 +1,108 @@
+"""log a round a box, which counts the zeros inside it and helps to find them."""
+
+import math
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import SweepError
+from sweep.scattering.direct.general.transfer import Probe
+
+Complexes = NDArray[np.complex128]
+
+_FIRST_POINTS = (32, 8, 15, 8)  # on the bottom, the right, the top and the left
+_MOST_BEND = 1.5  # the change in a'/a over an interval, times its length
+_MOST_MISMATCH = 0.1  # between the change in log a, and the trapezoid rule for it
+_MOST_HALVINGS = 40
+
+
+@dataclass(frozen=True)
+class Box:
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    def holds(self, z: Complexes) -> NDArray[np.bool_]:
+        across = (self.left < z.real) & (z.real < self.right)
+        return across & (self.bottom < z.imag) & (z.imag < self.top)
+
+    def rim(self) -> Complexes:
+        """A few points, anticlockwise from the bottom left corner and back to it."""
+        low, high = 1j * self.bottom, 1j * self.top
+        corners = [self.left + low, self.right + low, self.right + high, self.left + high]
+        sides = zip(corners, corners[1:] + corners[:1], _FIRST_POINTS, strict=True)
+        return np.concatenate([*(np.linspace(*s, endpoint=False) for s in sides), corners[:1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Contour:
+    box: Box
+    points: Complexes  # as for `Box.rim`
+    logs: Complexes  # of a, continuous along the way
+    slopes: Complexes  # a'/a
+
+    @classmethod
+    def round(cls, box: Box, probe: Probe) -> "Contour":
+        """Intervals are halved until a'/a foretells log a, so that no turn of a is missed."""
+        points = box.rim()
+        logs, slopes = logs_of(probe, points)
+        for _ in range(_MOST_HALVINGS):
+            lengths = np.diff(points)
+            foretold = lengths * (slopes[1:] + slopes[:-1]) / 2
+            changes = np.diff(logs)
+            changes += 2j * math.pi * np.rint((foretold - changes).imag / (2 * math.pi))
+            is_bent = np.abs(lengths * np.diff(slopes)) > _MOST_BEND
+            long = np.flatnonzero(is_bent | (np.abs(changes - foretold) > _MOST_MISMATCH))
+            if not len(long):
+                return cls(box, points, logs[0] + np.append(0, changes.cumsum()), slopes)
+            middles = points[long] + lengths[long] / 2
+            pairs = zip((points, logs, slopes), (middles, *logs_of(probe, middles)), strict=True)
+            points, logs, slopes = (np.insert(old, long + 1, new) for old, new in pairs)
+        raise SweepError("a zero of a lies on the contour that was to count them")
+
+    @property
+    def count(self) -> int:
+        return round((self.logs[-1] - self.logs[0]).imag / (2 * math.pi))
+
+    def cauchy(self, z: Complexes) -> Complexes:
+        """(1/2πi) ∮ (a'/a)(s) ds / (s - z).
+
+        Let p be the polynomial with the zeros of a in the box. Then p'/p is minus this outside the
+        box, and a'/a less this inside.
+        """
+        ratios = (self.points[1:] - z[:, None]) / (self.points[:-1] - z[:, None])
+        return np.log(ratios) @ (np.diff(self.logs) / np.diff(self.points)) / (2j * math.pi)
+
+    def moment(self, power: int) -> complex:
+        """About the sum of that power of the zeros."""
+        means = np.diff(self.points ** (power + 1)) / np.diff(self.points) / (power + 1)
+        return complex(means @ np.diff(self.logs) / (2j * math.pi))
+
+    @property
+    def on_bottom(self) -> slice:
+        return slice(int((self.points.imag == self.box.bottom).argmin()))
+
+    def mass(self, zeros: Complexes, eps: float) -> tuple[float, float]:
+        """∫|u|² dx by the trace formula, if these are all the zeros; and the rule's error.
+
+        The formula holds on any level line. Outside the box, where |a| = 1 on the real axis, the
+        integral of log |a| along that line follows from the turn of a over the top.
+        """
+        bottom, level = self.on_bottom, self.box.bottom
+        lengths, logs = np.diff(self.points[bottom].real), self.logs[bottom].real
+        bends = -(lengths**2) * np.diff(self.slopes[bottom].real) / 12
+        inside = lengths @ (logs[1:] + logs[:-1]) / 2 + bends.sum()
+        outside = level * (self.logs[bottom][-1] - self.logs[-1]).imag
+        mass = 4 * eps * (zeros.imag - level).sum() - 2 * eps / math.pi * (inside + outside)
+        return float(mass), float(eps / math.pi * np.abs(bends).sum() / 2)
+
+
+def logs_of(probe: Probe, points: Complexes) -> tuple[Complexes, Complexes]:
+    """log a and a'/a"""
+    found = probe.slopes(points.tolist(), [0.0] * len(points), good=20)
+    with gmpy2.context(precision=53):
+        logs, slopes = zip(*((gmpy2.log(+a), slope / a) for a, slope in found), strict=True)
+    return np.array(logs, complex), np.array(slopes, complex)

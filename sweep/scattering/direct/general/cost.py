@@ -1,0 +1,96 @@
+"""What the direct problem will find, and what it will cost, from the survey alone.
+
+Only prices, limits and the horizon depend on this. `benchmarks/any_data.py forecast` sets it beside
+the outcome; the constants were fitted to that table.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.scattering.data import Size
+from sweep.scattering.direct.general.pulse import Pulse
+from sweep.scattering.direct.general.scheme import ANGLE
+
+_BITS_FOR_A_SOLITON = 2.8  # that the dressing of a hump can lose
+_BAND_TO_LINE = 1.7  # the line reaches this many times the band, since its ends lie far deeper
+_NONLINEAR_REACH = 20  # in eps over the width: how much further a strong hump radiates
+_PRODUCT_SECONDS = 6e-11  # of two limbs, in one lane
+_VALUE_SECONDS = 4e-5  # to evaluate the data at a point, and put that in a table
+_START_SECONDS = 0.1
+
+
+def sweep_seconds(steps: float, points: int, sweeps: float, bits: float) -> float:
+    """To make a scheme's table, and sweep so many λ across it."""
+    products = steps * ((16 * points + 40) * sweeps + 4 * points**3 * (points + 4))
+    return _VALUE_SECONDS * steps * points + _PRODUCT_SECONDS * products * (bits / 44 + 4) ** 2
+
+
+@dataclass(frozen=True)
+class Forecast:
+    pulse: Pulse
+    horizon: float
+
+    @property
+    def eigenvalues(self) -> float:
+        return self.pulse.area / (math.pi * self.pulse.eps)
+
+    @property
+    def _depth(self) -> float:
+        return -math.log(self.pulse.level)
+
+    @functools.cached_property
+    def _damping(self) -> float:
+        """Where velocities meet, r is about exp(∫|u| dx / eps) at the most."""
+        pulse, survey = self.pulse, self.pulse.wave.survey()
+        shear = float(np.ptp(pulse.band.ends(0.3))) - pulse.eps / survey.width
+        return (
+            self._depth + 2 + math.pi * self.eigenvalues * min(max(shear, 0) / 2 / pulse.height, 1)
+        )
+
+    @functools.cached_property
+    def _breadth(self) -> float:
+        """Half the length of the line."""
+        pulse, width = self.pulse, self.pulse.wave.survey().width
+        core, band = pulse.band.radius(0.1), pulse.band.radius(pulse.level)
+        nonlinear = min(pulse.height / 2, _NONLINEAR_REACH * pulse.eps / width)
+        return core + _BAND_TO_LINE * (band - core) + nonlinear
+
+    @functools.cached_property
+    def _half_length(self) -> float:
+        """Of the data. A fade ends a slow tail within about 0.4 times its length."""
+        faint = float(np.ptp(self.pulse.unfaded_ends(self._depth)))
+        whole = float(np.ptp(self.pulse.unfaded_ends(self._depth + self._damping)))
+        return (1.4 * faint if whole > 1.9 * faint else whole) / 2
+
+    @property
+    def rounded_horizon(self) -> float:
+        """Up to a power of √2, and to where the period starts to grow: near times share nodes."""
+        least = max(self.horizon, self._half_length / self._breadth / 16)
+        return 2.0 ** (math.ceil(2 * math.log2(least)) / 2)
+
+    @property
+    def nodes(self) -> float:
+        period = self._half_length + 2 * self._breadth * self.horizon
+        return 2 * self._breadth * period / (math.pi * self.pulse.eps)
+
+    @property
+    def solitons(self) -> float:
+        return self.eigenvalues + self.nodes
+
+    @property
+    def size(self) -> Size:
+        lost = _BITS_FOR_A_SOLITON * self.eigenvalues + self._damping / math.log(2)
+        return Size(self.solitons, lost, self.pulse.eps, self.pulse.height, self._breadth)
+
+    @property
+    def seconds(self) -> float:
+        """For the search, whose rounds grow with the zeros, and then for two schemes."""
+        N, pulse = self.eigenvalues, self.pulse
+        steps = 2 * self._half_length * math.hypot(self._breadth, pulse.height) / ANGLE / pulse.eps
+        search = sweep_seconds(steps, 4, 700 + N * (20 + N / 3), 60 + _BITS_FOR_A_SOLITON * N)
+        bits = 60 + 2 * self.size.lost_bits
+        schemes = 2 * sweep_seconds(steps, 8, self.nodes + 10 * N, bits)
+        return _START_SECONDS + search + schemes + 2e-5 * self.solitons**2

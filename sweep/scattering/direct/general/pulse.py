@@ -1,0 +1,186 @@
+"""The data as the direct problem takes them: at rest, and with tails that end quickly.
+
+Their mean velocity is removed. A tail that falls more slowly than a Gaussian's is faded out where
+it has ceased to matter. An abrupt end would not do: it adds zeros of a wherever a is smaller than
+the jump, and a can be exponentially small.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import gmpy2
+import numpy as np
+import scipy.optimize
+import scipy.special
+from gmpy2 import mpc, mpfr
+
+from sweep.errors import InputError
+from sweep.initial.clues import FURTHEST
+from sweep.initial.kinks import located
+from sweep.initial.samples import Samples
+from sweep.initial.wave import Wave
+from sweep.inputs.exact import rational, to_mpfr
+from sweep.inputs.text import shown
+from sweep.multifloat.array import Doubles
+from sweep.scattering.direct.general.band import Band, band_of, eps_of, noise_of
+from sweep.scattering.direct.general.series import Series
+
+_DEEPEST = 680  # the survey's doubles follow a tail down to exp(-this)
+_FADES_IN_THE_DATA = 32  # at most so many widths of a fade make up the data's length
+_PERIOD_MARGIN = 6  # in widths of a fade, on each side of a series' period
+
+
+@dataclass(frozen=True)
+class _Fade:
+    """The factor 1 / (1 + exp(2.25 s + s³/4)), where s = (x - centre) / width.
+
+    It is much like erfc(s) / 2, but far cheaper in many digits. Its poles lie over 1.5 widths from
+    the real axis, so it adds no shorter waves than a sech of that width holds.
+    """
+
+    centre: float
+    width: float  # negative on the left
+    beyond: float  # the share of the height that the data keep past the centre
+
+    def exponent(self, x: mpfr | Doubles) -> mpfr | Doubles:
+        s = (x - self.centre) / self.width
+        return s * (9 + s * s) / 4
+
+    def end(self, depth: float) -> float:
+        """Where the faded data have fallen to exp(-depth) of the height."""
+        rest = max(depth + math.log(self.beyond), 0)
+        return self.centre + self.width * scipy.optimize.brentq(
+            lambda s: s * (9 + s * s) / 4 - rest, 0, 1 + rest
+        )
+
+
+@dataclass(frozen=True)
+class Pulse:
+    wave: Wave  # with its eps given
+    level: float  # the share of the height by which the data may be changed
+    shaken: bool = False  # whether rounded data get fresh noise, to show what theirs can do
+
+    @property
+    def eps(self) -> float:
+        return eps_of(self.wave)
+
+    @functools.cached_property
+    def height(self) -> float:
+        return float(self.wave.amplitude) * self.wave.survey().height
+
+    @property
+    def area(self) -> float:
+        return float(self.wave.amplitude) * self.wave.survey().area
+
+    @property
+    def band(self) -> Band:
+        return band_of(self.wave)
+
+    @property
+    def is_smooth(self) -> bool:
+        survey = self.wave.survey()
+        return not (survey.kinks or survey.phase_kinks)
+
+    @property
+    def is_rounded(self) -> bool:
+        return self.wave.survey().is_rounded
+
+    @functools.cached_property
+    def noise(self) -> float:
+        """The most that rounded data may be out by."""
+        return float(noise_of(self.wave, self.wave.survey().x).max()) if self.is_rounded else 0.0
+
+    @property
+    def cut(self) -> float:
+        """What samples lose at their ends."""
+        shape = self.wave.shape
+        return float(self.wave.amplitude) * shape.cut if isinstance(shape, Samples) else 0.0
+
+    @functools.cached_property
+    def breaks(self) -> list[tuple[mpfr, float]]:
+        """The place and the power of each kink, from left to right."""
+        wave, survey = self.wave, self.wave.survey()
+        with gmpy2.context(precision=64 - math.floor(math.log2(self.level))):
+            found = [(located(wave.shape, kink), kink.power) for kink in survey.kinks]
+            if wave.phase:
+                found += [(located(wave.phase, kink), kink.power) for kink in survey.phase_kinks]
+        return sorted(found)
+
+    def unfaded_ends(self, depth: float) -> tuple[float, float]:
+        """Outside them the given data are below exp(-depth) of the height."""
+        survey = self.wave.survey()
+        inside = np.searchsorted(survey.x, survey.ends(math.exp(-min(depth, _DEEPEST))))
+        left, right = survey.x[np.clip(inside + np.array([-2, 2]), 0, len(survey.x) - 1)].tolist()
+        return left, right
+
+    def ends(self, depth: float) -> tuple[float, float]:
+        """The same, once they are faded."""
+        ends = list(self.unfaded_ends(depth))
+        for side, fade in enumerate(self._fades):
+            if fade and (self._has_series or (fade.end(depth) - ends[side]) * fade.width < 0):
+                ends[side] = fade.end(depth)
+        return ends[0], ends[1]
+
+    @property
+    def _has_series(self) -> bool:
+        return self.is_rounded and self.is_smooth
+
+    @functools.cached_property
+    def _fades(self) -> list[_Fade | None]:
+        survey = self.wave.survey()
+        level = max(self.level, self.noise / self.height)
+        depth, sizes = -math.log(level), np.abs(survey.values) / survey.height
+        core, before, ends, far = (self.unfaded_ends(d) for d in (1, depth - 3, depth, 3 * depth))
+        fades: list[_Fade | None] = []
+        for side, outward in enumerate((-1, 1)):
+            is_steep = abs(far[side] - ends[side]) <= abs(ends[side] - core[side])
+            if is_steep and 3 * depth < _DEEPEST and not self._has_series:
+                fades.append(None)
+                continue
+            decay_length = abs(ends[side] - before[side]) / 3
+            width = outward * max(1.1 * decay_length, (ends[1] - ends[0]) / _FADES_IN_THE_DATA)
+            fade = _Fade(ends[side], width, level)
+            while (sizes * scipy.special.expit(fade.exponent(survey.x))).max() > level:
+                fade = replace(fade, centre=fade.centre + width / 2)
+            fades.append(fade)
+        return fades
+
+    @functools.cached_property
+    def _series(self) -> Series:
+        left, right = (fade.centre + _PERIOD_MARGIN * fade.width for fade in self._fades if fade)
+        return Series.of(self.wave, left, right, shaken=self.shaken)
+
+    def on_numbers(self, x: Sequence[mpfr]) -> list[mpfr | mpc]:
+        """At the precision of the gmpy2 context."""
+        values = (self._series if self._has_series else self.wave).on_numbers(list(x))
+        for fade in self._fades:
+            if fade:
+                pairs = zip(values, x, strict=True)
+                values = [u / (1 + gmpy2.exp(fade.exponent(point))) for u, point in pairs]
+        if self.band.middle:
+            rate = 2 * self.band.middle / self.exact_eps()
+            pairs = zip(values, x, strict=True)
+            values = [u * mpc(*gmpy2.sin_cos(rate * point)[::-1]) for u, point in pairs]
+        return values
+
+    def exact_eps(self) -> mpfr:
+        """At the precision of the gmpy2 context."""
+        assert self.wave.given_eps
+        return to_mpfr(self.wave.given_eps)
+
+
+def decaying(wave: Wave, share: float, bits: int = 160) -> Wave:
+    """The wave with its eps given, to these bits. It must fall to this share of its height."""
+    survey = wave.survey()
+    if survey.fault:
+        raise InputError(survey.fault)
+    reach = np.abs(survey.ends(share)).max()
+    if survey.has_slow_tail and reach > FURTHEST / 4:
+        raise InputError(
+            f"the profile {shown(wave.shape.text)} has a slow tail, which is still above "
+            f"{share:.0e} of its height at |x| = {FURTHEST / 4:g}"
+        )
+    with gmpy2.context(precision=bits):
+        return replace(wave, given_eps=wave.given_eps or rational(wave.eps()), N=None)

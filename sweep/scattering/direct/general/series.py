@@ -1,0 +1,81 @@
+"""A Fourier series that stands for data known only in double precision.
+
+The direct problem needs one smooth function to many digits. The series is such a function, and is
+within the data's own rounding of them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+import scipy.fft
+from gmpy2 import mpc, mpfr
+from numpy.typing import NDArray
+
+from sweep.initial.wave import Wave
+from sweep.multifloat.compiler import bound
+from sweep.multifloat.limbs import LANES
+from sweep.multifloat.long import LongArray
+from sweep.scattering.direct.general.band import (
+    band_of,
+    eps_of,
+    highest_wavenumber,
+    noise_of,
+    points_for,
+)
+from sweep.scattering.direct.general.kernels import horner
+
+_CLEAR_OF_NOISE = 4  # standard deviations of a coefficient
+_SHAKE = 2  # times the noise, since one draw of it may do less harm than the data's own
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    start: float
+    period: float
+    lowest: int  # the harmonic of the first coefficient
+    coefficients: NDArray[np.complex128]
+
+    @classmethod
+    def of(cls, wave: Wave, left: float, right: float, *, shaken: bool) -> "Series":
+        """With a period that holds these ends. If `shaken`, fresh noise is added to the data."""
+        eps, height = eps_of(wave), float(wave.amplitude) * wave.survey().height
+        # The flow amplifies noise within 2 · height / eps of the data's own wavenumbers.
+        unstable = 2 * np.add(band_of(wave).ends(1e-2), [-height, height]) / -eps
+        highest = max(highest_wavenumber(wave), float(np.abs(unstable).max()))
+        # A power of two, so that the points are exact.
+        spacing = 2.0 ** math.floor(math.log2((right - left) / points_for(right - left, highest)))
+        indices = np.arange(math.floor(left / spacing), math.ceil(right / spacing) + 1)
+        x = indices.astype(np.float64) * spacing
+        values, noise = np.nan_to_num(wave.on_array(x)), noise_of(wave, x) + 2.0**-53 * height
+        harmonics = np.arange(len(x)) - len(x) // 2
+        wavenumbers = 2 * math.pi * harmonics / (spacing * len(x))
+
+        def transform(u: NDArray[np.complex128]) -> NDArray[np.complex128]:
+            return scipy.fft.fftshift(scipy.fft.fft(u, norm="forward"))
+
+        is_clear = np.abs(transform(values)) > _CLEAR_OF_NOISE * np.linalg.norm(noise) / len(x)
+        is_unstable = (unstable.min() <= wavenumbers) & (wavenumbers <= unstable.max())
+        first, last = np.flatnonzero(is_clear | is_unstable)[[0, -1]]
+        if shaken:
+            turns = np.random.default_rng(0).random(len(x))
+            values = values + _SHAKE * noise * np.exp(2j * math.pi * turns)
+        kept = transform(values)[first : last + 1]
+        return cls(float(x[0]), spacing * len(x), int(harmonics[first]), kept)
+
+    def on_numbers(self, x: Sequence[mpfr]) -> list[mpc]:
+        """At the precision of the gmpy2 context."""
+        bits, width = gmpy2.get_context().precision, 8
+        table = LongArray.of(self.coefficients[::-1].tolist(), bits, parts=2)
+        turn = 2j * gmpy2.const_pi() / self.period
+        values = []
+        for first in range(0, len(x), width * LANES):
+            z = [gmpy2.exp(turn * (point - self.start)) for point in x[first:][: width * LANES]]
+            total = LongArray(1, bits, width=width)
+            bound(horner, total, LongArray.of(z, bits, width=width, parts=2), table)()
+            values += [
+                sum_ * z_**self.lowest for sum_, z_ in zip(total.numbers(0), z, strict=False)
+            ]
+        return values

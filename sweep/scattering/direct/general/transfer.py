@@ -1,0 +1,205 @@
+"""a(λ) and b(λ) of one scheme, by sweeping ψ across the data.
+
+With φ ~ (1, 0) exp(-iλx/eps) on the left, φ ~ (a exp(-iλx/eps), b exp(iλx/eps)) on the right. The
+*mirror's* b is that of the data conj u(-x), which have the same a.
+
+Each step is divided by what it does to (1, 0) where there are no data. Above the real axis no
+vector then grows, so the rounding in a is at most 2^-bits, times `Steps.guard_bits`.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpc
+from numpy.typing import NDArray
+
+from sweep.errors import SweepError
+from sweep.multifloat.array import Array, round_to_doubles
+from sweep.multifloat.compiler import bound
+from sweep.multifloat.limbs import LANES
+from sweep.multifloat.long import LongArray
+from sweep.scattering.direct.general.kernels import advance, fill_powers, keep, retreat
+from sweep.scattering.direct.general.scheme import Steps
+
+Point: TypeAlias = complex | mpc
+
+MOST_BITS = 8_000
+_TOGETHER = 4 * LANES  # values of λ
+_RUN = 256  # steps in one call, so that Ctrl-C is heard
+_BETWEEN_MATCHES = 8  # steps between the places at which the two solutions may be matched
+MATCHING_BITS = 16  # that the distance from the best place can cost
+
+
+class Coefficients(NamedTuple):
+    a: mpc
+    b: mpc
+    mirror_b: mpc
+
+
+class Slope(NamedTuple):
+    a: mpc
+    derivative: mpc
+
+
+class Transfer:
+    """Each method works to the `bits` it is given, which must not pass those of the table."""
+
+    def __init__(self, steps: Steps, bits: int) -> None:
+        self.steps, self.bits = steps, -(-bits // 64) * 64
+        self.table = steps.table(self.bits)
+
+    def _sweeps(self, points: Sequence[Point], bits: int) -> Iterator["_Sweep"]:
+        assert bits <= self.bits
+        for first in range(0, len(points), _TOGETHER):
+            yield _Sweep(self, points[first : first + _TOGETHER], bits)
+
+    def coefficients(self, points: Sequence[Point], bits: int) -> list[Coefficients]:
+        with gmpy2.context(precision=bits + 32):
+            return [one for sweep in self._sweeps(points, bits) for one in sweep.coefficients()]
+
+    def slopes(self, points: Sequence[Point], bits: int) -> list[Slope]:
+        with gmpy2.context(precision=bits + 32):
+            return [one for sweep in self._sweeps(points, bits) for one in sweep.slopes()]
+
+    def at_zeros(self, zeros: Sequence[Point], bits: int) -> list[Coefficients]:
+        """With a' in place of a. There b is lost in one sweep, so it comes from matching two."""
+        with gmpy2.context(precision=bits + 32):
+            return [one for sweep in self._sweeps(zeros, bits) for one in sweep.matched()]
+
+
+class _Sweep:
+    """A few λ, one in each lane. It works in the caller's gmpy2 context."""
+
+    def __init__(self, transfer: Transfer, points: Sequence[Point], bits: int) -> None:
+        steps = self._steps = transfer.steps
+        self._bits, self._lanes, self._width = bits, len(points), -(-len(points) // LANES)
+        self._scale = steps.length / steps.pulse.exact_eps()
+        self._mu = (np.array([mpc(p) for p in points]) - steps.pulse.band.middle) * self._scale
+        self._last_term = self._free = np.full(len(points), mpc(1))
+        for n in range(1, steps.terms):
+            self._last_term = self._last_term * self._mu * (mpc(-1j) / n)
+            self._free = self._free + self._last_term
+        powers = self._new(4 * steps.terms)
+        bound(fill_powers, powers, self._given(self._mu, 1 / self._free, 1j), steps.terms)()
+        self._tables = self._new(8), transfer.table, powers, steps.terms
+        # In steps, by which the scheme's free motion falls short of the distance.
+        self._shortfall = (gmpy2.mpfr(steps.right) - steps.left) / steps.length - steps.count
+        self._to_a = self._exp(self._shortfall)
+
+    def _new(self, length: int) -> LongArray:
+        return LongArray(length, self._bits, width=self._width)
+
+    def _given(self, *entries: NDArray[np.object_] | complex) -> LongArray:
+        lanes = np.minimum(np.arange(self._width * LANES), self._lanes - 1)
+        rows = [np.broadcast_to(entry, self._lanes)[lanes] for entry in entries]
+        return LongArray.of(np.concatenate(rows).tolist(), self._bits, width=self._width, parts=2)
+
+    def _read(self, array: LongArray, index: int) -> NDArray[np.object_]:
+        return np.array(array.numbers(index)[: self._lanes])
+
+    def _exp(self, distance: gmpy2.mpfr) -> NDArray[np.object_]:
+        """exp(iλx/eps), for x in steps."""
+        return np.array([gmpy2.exp(1j * distance * mu) for mu in self._mu])
+
+    def _swept(self, *start: complex, slope: bool) -> LongArray:
+        v = self._given(*start)
+        run = bound(advance, v, *self._tables, int(slope), integers=2)
+        for first in range(0, self._steps.count, _RUN):
+            run(first, min(first + _RUN, self._steps.count))
+        return v
+
+    def _labelled(self, *values: NDArray[np.object_]) -> list[Coefficients]:
+        """From the entries 11, 21 and -12 of the product of the steps."""
+        steps, (a, b, mirror_b) = self._steps, (self._to_a * entry for entry in values)
+        right, left = (2 * gmpy2.mpfr(end) / steps.length for end in (steps.right, steps.left))
+        return list(map(Coefficients, a, b * self._exp(-right), mirror_b * self._exp(left)))
+
+    def coefficients(self) -> list[Coefficients]:
+        v = self._swept(1, 0, 0, 1, slope=False)
+        return self._labelled(self._read(v, 0), self._read(v, 1), -self._read(v, 2))
+
+    def slopes(self) -> list[Slope]:
+        v = self._swept(1, 0, 0, 0, slope=True)
+        a, derivative = self._to_a * self._read(v, 0), self._to_a * self._read(v, 2)
+        # The kernel has held the factor on each step fixed.
+        rate = 1j * (self._steps.count * (1 - self._last_term / self._free) + self._shortfall)
+        return list(map(Slope, a, (derivative + rate * a) * self._scale))
+
+    def matched(self) -> list[Coefficients]:
+        """The solutions from the two ends are parallel; compare them where both are large."""
+        count = self._steps.count
+        places = [*range(0, count, _BETWEEN_MATCHES), count]
+        phi, psi = self._given(1, 0, 0, 0), self._given(0, 1, 1, self._free**2)
+        forward = bound(advance, phi, *self._tables, 1, integers=2)
+        backward = bound(retreat, psi, *self._tables, integers=2)
+        from_left, from_right = (_Trail(v, len(places)) for v in (phi, psi))
+        for index, place in enumerate(places):
+            forward(places[max(index - 1, 0)], place)
+            from_left.keep(index)
+        for index, place in reversed(list(enumerate(places))):
+            backward(place, places[min(index + 1, len(places) - 1)])
+            from_right.keep(index)
+        best = (from_left.log_sizes() + from_right.log_sizes()).argmax(axis=0)[: self._lanes]
+        b, mirror_b, whole = [], [], self._read(psi, 2)
+        for lane, index in enumerate(best.tolist()):
+            left, right = from_left.at(index, lane), from_right.at(index, lane)
+            larger = int(abs(right[1]) > abs(right[0]))
+            ratio, on_the_right, free = left[larger] / right[larger], right[2], self._free[lane]
+            b.append(ratio * on_the_right / free ** (2 * (count - places[index])))
+            mirror_b.append(whole[lane] / (ratio * on_the_right * free ** (2 * places[index])))
+        return self._labelled(self._read(phi, 2) * self._scale, np.array(b), np.array(mirror_b))
+
+
+class _Trail:
+    """The first three entries of a vector, at places along its way."""
+
+    def __init__(self, v: LongArray, places: int) -> None:
+        self._kept = LongArray(3 * places, v.bits, width=v.width)
+        self._doubles = Array.zeros(2 * places * v.width * LANES, 1, table=True)
+        self._lanes, self._read = v.width * LANES, dict[int, list[list[mpc]]]()
+        self.keep = bound(keep, self._kept, self._doubles, v, integers=1)
+
+    def log_sizes(self) -> NDArray[np.float64]:
+        """Of its first two, over (place, lane)."""
+        values = round_to_doubles(self._doubles.to_limbs()).reshape(-1, 2, self._lanes)
+        return np.log(np.abs(values).max(axis=1) + np.finfo(float).tiny)
+
+    def at(self, place: int, lane: int) -> list[mpc]:
+        if place not in self._read:
+            self._read[place] = [self._kept.numbers(3 * place + n) for n in range(3)]
+        return [lanes[lane] for lanes in self._read[place]]
+
+
+class Probe:
+    """One scheme, with as many bits as turn out to be needed. They never fall."""
+
+    def __init__(self, steps: Steps, bits: int = 0, transfer: Transfer | None = None) -> None:
+        self.steps, self._transfer = steps, transfer
+        self.bits = max(bits, 64 + steps.guard_bits)
+
+    def transfer(self, bits: int) -> Transfer:
+        if not self._transfer or self._transfer.bits < bits:
+            self._transfer = None  # two tables need not be held at once
+            self._transfer = Transfer(self.steps, bits + bits // 4)
+        return self._transfer
+
+    def slopes(self, points: Sequence[Point], gaps: Sequence[float], good: int = 30) -> list[Slope]:
+        """With that many good bits in a, or else in its change over the point's gap."""
+        while True:
+            found = self.transfer(self.bits).slopes(points, self.bits)
+            pairs = zip(found, gaps, strict=True)
+            least = min(max(abs(a), abs(slope) * gap) for (a, slope), gap in pairs)
+            lost = self.steps.guard_bits + (lost_bits(least) if least else self.bits)
+            if lost + good <= self.bits:
+                return found
+            is_noise = lost + 8 > self.bits
+            self.bits = self.bits * 3 // 2 if is_noise else lost + good + 16
+            if self.bits > MOST_BITS:
+                raise SweepError(f"the scattering problem needs more than {MOST_BITS:,} bits")
+
+
+def lost_bits(size: gmpy2.mpfr) -> int:
+    """By how many a positive number falls short of 1."""
+    return max(0, 1 - gmpy2.get_exp(size))

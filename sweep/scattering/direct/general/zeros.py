@@ -1,0 +1,189 @@
+"""The zeros of a: found together by Aberth's iteration, and then polished by Newton's.
+
+Aberth's iteration is for a polynomial p. Here a = p g, where g has no zeros in a box, and g'/g is
+known roughly from the box's contour. An error in it slows the iteration, but moves no zero.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpc
+
+from sweep.errors import SweepError
+from sweep.multifloat.array import Doubles
+from sweep.scattering.direct.general.contour import Complexes, Contour
+from sweep.scattering.direct.general.transfer import (
+    MATCHING_BITS,
+    Coefficients,
+    Probe,
+    lost_bits,
+)
+
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_ROUGH = 1e-4  # of the spacing: a rough scheme cannot place a zero more closely
+_SETTLED_BITS = 20  # of its gap: a step so small ends the search for a zero
+_ISOLATION, _LARGEST_CLUSTER = 8, 8  # a cluster's distance from the rest, over its size
+_MOST_ROUNDS = 200
+
+
+class NotFound(SweepError):
+    """The iteration did not settle."""
+
+
+def _gaps(differences: Complexes, spacing: float) -> Doubles:
+    """From each zero to the nearest other, up to the usual spacing."""
+    others = ~np.eye(len(differences), dtype=bool)
+    return np.abs(differences).min(axis=1, where=others, initial=spacing)
+
+
+def _repulsions(differences: Complexes) -> Complexes:
+    """1 / (z_k - z_n) over (k, n), and 0 on the diagonal."""
+    return np.divide(1, differences, out=np.zeros_like(differences), where=differences != 0)
+
+
+def _scatter(count: int) -> Complexes:
+    """Directions, no two of which are alike."""
+    return np.exp(1j * _GOLDEN_ANGLE * (np.arange(count) + 0.5))
+
+
+def _clusters(differences: Complexes, spacing: float) -> Iterator[list[int]]:
+    """Groups that lie far closer to each other than to the rest."""
+    distances = np.abs(differences)
+    nearest = distances.argsort(axis=1, kind="stable")[:, : _LARGEST_CLUSTER + 1]
+    ranked = np.minimum(np.take_along_axis(distances, nearest, axis=1), spacing)
+    ranked = np.column_stack([ranked, np.full(len(ranked), spacing)])[:, : _LARGEST_CLUSTER + 1]
+    is_edge = _ISOLATION * ranked[:, 1:-1] < ranked[:, 2:]
+    groups = [
+        sorted(row[: 2 + int(edges.argmax())].tolist()) if edges.any() else []
+        for row, edges in zip(nearest, is_edge, strict=True)
+    ]
+    for index, group in enumerate(groups):
+        if group[:1] == [index] and all(groups[other] == group for other in group):
+            yield group
+
+
+def _cluster_steps(offsets: Complexes, ratios: Complexes) -> Complexes | None:
+    """To the roots of the monic polynomial q with these values of q'/q, if they lie near."""
+    centred = offsets - offsets.mean()
+    size, count = np.abs(centred).max(), len(offsets)
+    y, powers = centred[:, None] / size, np.arange(count, -1, -1)
+    rows = powers * y ** np.maximum(powers - 1, 0) - size * ratios[:, None] * y**powers
+    rows /= np.abs(rows).max(axis=1, keepdims=True)
+    roots = np.roots([1, *np.linalg.lstsq(rows[:, 1:], -rows[:, 0], rcond=None)[0]])
+    if not np.abs(roots).max() < _ISOLATION / 2:
+        return None
+    return centred - size * (roots + 1e-9 * _scatter(count))  # no two may coincide
+
+
+def _steps(
+    differences: Complexes, ratios: Complexes, active: list[int], spacing: float
+) -> Complexes:
+    """For the active zeros, from p'/p there.
+
+    Aberth's step gains only a bit or two on a cluster, such as two like humps give. So a cluster
+    that is not yet resolved moves as one.
+    """
+    repulsions, row_of = _repulsions(differences), {k: row for row, k in enumerate(active)}
+    steps, gaps = 1 / (ratios - repulsions[active].sum(axis=1)), _gaps(differences, spacing)
+    for group in _clusters(differences, spacing):
+        rows = [row_of[k] for k in group if k in row_of]
+        if len(rows) == len(group) and (np.abs(steps[rows]) > gaps[group] / 64).any():
+            outside = np.delete(repulsions[group], group, axis=1).sum(axis=1)
+            together = _cluster_steps(differences[group, group[0]], ratios[rows] - outside)
+            steps[rows] = steps[rows] if together is None else together
+    return steps
+
+
+def _ratios(probe: Probe, points: Sequence[mpc], gaps: Doubles) -> tuple[Complexes, Doubles]:
+    """a'/a, and the bits by which a's change over the gap falls short of 1."""
+    found = list(zip(probe.slopes(points, gaps.tolist(), 2 * _SETTLED_BITS), gaps, strict=True))
+    # A zero that is hit more closely than a double can tell is simply settled.
+    ratios = [
+        complex(slope / a) if abs(a) > 1e-18 * gap * abs(slope) else 1e18 / gap
+        for (a, slope), gap in found
+    ]
+    losses = [lost_bits(abs(slope) * gap) for (_, slope), gap in found]
+    return np.array(ratios), np.array(losses, float)
+
+
+def rough_zeros(probe: Probe, contour: Contour, spacing: float) -> tuple[Complexes, Doubles]:
+    """Those in the box, and the bits that each loses, from a column of first guesses."""
+    count, box = contour.count, contour.box
+    mean = contour.moment(1) / count
+    heights = (np.arange(count) + 0.5) / count * min(2 * (mean.imag - box.bottom), box.top)
+    z = (mean.real + spacing / 4 * _scatter(count).real).astype(np.complex128)
+    z.imag = box.bottom + heights
+    last, losses = np.full(count, np.inf), np.zeros(count)
+    for _ in range(_MOST_ROUNDS + count):
+        differences = z[:, None] - z
+        gaps = _gaps(differences, spacing)
+        active = np.flatnonzero(last > np.maximum(gaps / 512, _ROUGH * spacing / 8))
+        if not len(active):
+            return z, losses
+        ratios, inside = -contour.cauchy(z[active]), box.holds(z[active])
+        if inside.any():
+            chosen = active[inside]
+            found, losses[chosen] = _ratios(probe, z[chosen].tolist(), gaps[chosen])
+            ratios[inside] += found
+        steps = _steps(differences, ratios, active.tolist(), spacing)
+        lengths = np.abs(steps)
+        z[active] -= steps * np.minimum(1, (box.top - box.bottom) / 4 / lengths)
+        last[active] = np.where(inside, lengths, np.inf)
+    raise NotFound(f"the search for the {count} zeros of a did not settle")
+
+
+@dataclass(frozen=True, eq=False)
+class Zeros:
+    """Of one scheme, each told apart from the others."""
+
+    probe: Probe
+    points: list[mpc]
+    gaps: Doubles
+    losses: Doubles  # in bits, as `_ratios` gives them
+
+    @classmethod
+    def near(cls, probe: Probe, rough: Complexes, drifts: Complexes, spacing: float) -> "Zeros":
+        """From those of another scheme, and g'/g there."""
+        count = len(rough)
+        is_close = _gaps(rough[:, None] - rough, spacing) < _ROUGH * spacing
+        z = np.array(
+            [mpc(w) for w in rough + is_close * _ROUGH * spacing * _scatter(count)], object
+        )
+        last, losses = np.full(count, np.inf), np.zeros(count)
+        for _ in range(_MOST_ROUNDS):
+            with gmpy2.context(precision=probe.bits + 64):
+                differences = (z[:, None] - z).astype(complex)
+                gaps = _gaps(differences, spacing)
+                active = np.flatnonzero(last >= gaps * 2.0**-_SETTLED_BITS)
+                if not len(active):
+                    return cls(probe, z.tolist(), gaps, losses)
+                ratios, losses[active] = _ratios(probe, z[active].tolist(), gaps[active])
+                steps = _steps(differences, ratios - drifts[active], active.tolist(), spacing)
+                last[active] = np.abs(steps)
+                z[active] -= (steps * np.minimum(1, spacing / last[active])).astype(object)
+        raise NotFound(f"the {count} zeros of a did not settle")
+
+    def polished(self, good: int) -> tuple[list[mpc], list[Coefficients]]:
+        """To that many bits of their gaps, with a', b and the mirror's b at each.
+
+        Each round works to twice the bits that are right so far.
+        """
+        lost = int(self.losses.max(initial=0)) + self.probe.steps.guard_bits + MATCHING_BITS
+        transfer, z = self.probe.transfer(lost + good), np.array(self.points, object)
+        right = 2 * _SETTLED_BITS - 8 if len(z) else good
+        with gmpy2.context(precision=lost + good + 64):
+            while right < good:
+                hoped = min(2 * right + 16, good)
+                steps = np.array(
+                    [a / slope for a, slope in transfer.slopes(z.tolist(), lost + hoped)]
+                )
+                z -= steps
+                largest = np.abs(steps / self.gaps).max()
+                reached = min(2 * lost_bits(largest) - 8 if largest else hoped, hoped)
+                if reached <= right:
+                    raise NotFound("the zeros of a could not be polished")
+                right = reached
+        return z.tolist(), transfer.at_zeros(z.tolist(), lost + good)
