@@ -127,15 +127,6 @@ class Outline:
         return any(detail.x[0] < other.x[0] and other.x[-1] < detail.x[-1] for other in others)
 
     @functools.cached_property
-    def is_one_hump(self) -> bool:
-        """Whether it is smooth, even and positive, with no phase, and falls fast from x = 0."""
-        shape, right = self._shape, self._survey.values[len(self._x) // 2 :]
-        if self._phase or self._domain or not (shape.is_plainly_even and shape.is_plainly_real):
-            return False
-        falls = right.min() >= 0 and np.diff(right).max() <= 1e-15 * self.height
-        return bool(falls and not self.has_slow_tail and not self.kinks)
-
-    @functools.cached_property
     def _phases(self) -> NDArray[Any]:
         if not self._phase:
             return np.zeros(len(self._x))

@@ -22,6 +22,7 @@ from sweep.initial.profile import (
     bell_shape,
     broken_assumption,
     check_amplitude,
+    hump_fault,
     read_shape,
 )
 from sweep.initial.python_function import PythonFunction
@@ -89,6 +90,17 @@ class Wave:
         if self.phase or not isinstance(self.shape, Formula) or broken_assumption(self.shape):
             return None
         return Profile(self.shape, self.amplitude)
+
+    @property
+    def hump(self) -> Profile | None:
+        """The same, with a top that may be flat, unless its tail is too slow to add images of."""
+        shape = self.shape
+        if self.phase or not (isinstance(shape, Formula) and shape.is_plainly_real):
+            return None
+        found = self.survey()
+        if found.has_slow_tail or found.kinks or hump_fault(shape):
+            return None
+        return Profile(shape, self.amplitude)
 
     @property
     def is_plainly_even(self) -> bool:

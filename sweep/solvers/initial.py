@@ -115,7 +115,7 @@ class InitialData(Scales):
         """Points at which a sharp feature could slip between those of a mesh."""
         shapes = [self.profile.shape] if self.profile else []
         formulas = filter(None, [*shapes, self.start.perturbation])
-        points = [point for shape in formulas for point in survey(shape, self.domain).landmarks]
+        points = [x for shape in formulas for x in survey(shape, self.domain, FINE, None).landmarks]
         if isinstance(self.source, GivenSolitons):
             with gmpy2.context(precision=53):
                 exponents = solitons_of(self.source).exponents(Line("x", 0.0))

@@ -11,7 +11,7 @@ from sweep.initial.kinks import Kink
 from sweep.initial.outline import CORE, Outline, outline
 from sweep.initial.profile import Profile
 from sweep.initial.samples import Domain
-from sweep.initial.survey import Survey, survey
+from sweep.initial.survey import FINE, Survey, survey
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import to_mpfr
 from sweep.scattering.inverse.nsoliton import support
@@ -63,9 +63,7 @@ class Scales:
         """The profile, if the run starts from one hump with no phase."""
         source = self.source
         if isinstance(source, Wave):
-            shape: Any = source.shape
-            one_hump = self.outline and self.outline.is_one_hump
-            return Profile(shape, source.amplitude) if one_hump else None
+            return None if self.domain else source.hump
         wanted = self.start.initial == "profile"
         return source.profile if wanted and isinstance(source, Ensemble) else None
 
@@ -82,7 +80,7 @@ class Scales:
     @property
     def _added(self) -> Survey | None:
         added = self.start.perturbation
-        return survey(added, self.domain) if added else None
+        return survey(added, self.domain, FINE, None) if added else None
 
     @property
     def _amplitude(self) -> float:
@@ -97,7 +95,9 @@ class Scales:
         source, added = self.source, self.start.perturbation
         if self.domain or (added and not added.is_plainly_even):
             return False
-        return source.is_plainly_even if isinstance(source, Wave) else isinstance(source, Ensemble)
+        if isinstance(source, Wave):
+            return source.is_plainly_even or bool(self.profile)
+        return isinstance(source, Ensemble)
 
     @property
     def rippled(self) -> bool:
