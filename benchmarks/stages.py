@@ -14,6 +14,7 @@ from sweep.scattering.solitons import Ensemble
 from sweep.solvers.initial import InitialData
 from sweep.solvers.lattice import Lattice
 from sweep.solvers.mesh import Mesh
+from sweep.solvers.sampling import sampled
 from sweep.solvers.settings import Start
 from sweep.solvers.spectral import Spectral
 from sweep.solvers.split_step import SplitStep
@@ -61,7 +62,7 @@ def numpy_lattice(tolerance=1e-12):
 
 
 def race(name, limbs, make_stepper, rival):
-    values, unit = DATA.sample(MESH, limbs, periodise=False)
+    values, unit = sampled(DATA, MESH, limbs, periodise=False)
     ours = functools.partial(make_stepper(unit).advance, values, DT, STEPS)
     assert np.abs(round_to_doubles(ours()) * unit - rival()).max() < 1e-11
     mine, theirs = best_times(ours, rival)

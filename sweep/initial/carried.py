@@ -88,7 +88,7 @@ def _recognised(shape: Formula, phase: Formula | None) -> tuple[Formula, Constan
         centre = _constant(_balance_point, shape, low, high)
         first, last = found.ends(1e-50)
         spread = np.linspace(first, last, _CHECKED_POINTS)
-        places = np.union1d(found.clues, found.landmarks)
+        places = np.union1d(found.scan.clues, found.scan.landmarks)
         if not _is_carried(shape, phase, _value(centre), np.append(spread, suspects(places))):
             return None
         tree = _shifted(_modulus(shape.tree), centre)

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import gmpy2
 import numpy as np
 
-from sweep.initial.doubles import Points, Shape, Values
+from sweep.initial.details import Detail
+from sweep.initial.doubles import Points, Shape, Values, defined_values, finite_values
 from sweep.initial.formula import Formula
 from sweep.initial.samples import Samples
+from sweep.initial.scan import Scan
 from sweep.initial.tree import switches
 
 _ORDER = 8
@@ -35,13 +37,42 @@ class Kink:
     strength: float
 
 
-def kinks_of(
-    shape: Shape, x: Points, values: Values, weights: Points, rounded: bool, error: float = 0.0
-) -> list[Kink]:
-    """The worst few, given a survey and how much each point of it matters, from 0 to 1.
+def kinks_of_shape(scan: Scan, *, rounded: bool) -> list[Kink]:
+    """The worst few. A `rounded` shape is good only to a double, or to its noise."""
+    shape = scan.shape
+    kinks = _on_grid(shape, scan.grid, scan.on_grid, np.ones(len(scan.grid)), rounded, scan.noise)
+    for x in _unexplained(scan.details, kinks):
+        kinks += _on_grid(shape, x, defined_values(shape, x), np.ones(len(x)), rounded, scan.noise)
+    return _distinct(kinks)
 
-    A `rounded` shape is good only to a double, or to the `error` if that is more.
-    """
+
+def kinks_of_phase(scan: Scan, of_shape: list[Kink], *, rounded: bool, noise: float) -> list[Kink]:
+    """The same for the phase, weighted by the shape. The noise is that of shape · phase."""
+    if not scan.phase:
+        return []
+    phase, error, size = scan.phase, noise / scan.height, np.abs(scan.on_grid)
+    phases = finite_values(phase, scan.grid, size).real
+    kinks = _on_grid(phase, scan.grid, phases, size / scan.height, rounded, error)
+    for x in _unexplained(scan.phase_details, kinks + of_shape):
+        size = np.abs(defined_values(scan.shape, x))
+        phases = defined_values(phase, x, size).real
+        kinks += _on_grid(phase, x, phases, size / scan.height, rounded, error)
+    return _distinct(kinks)
+
+
+def holds(detail: Detail, kinks: list[Kink]) -> bool:
+    return any(detail.x[0] - 1e-6 <= kink.x <= detail.x[-1] + 1e-6 for kink in kinks)
+
+
+def _unexplained(details: list[Detail], kinks: list[Kink]) -> list[Points]:
+    """The points of each detail that is not resolved, and yet holds none of the kinks."""
+    return [one.x for one in details if not (one.is_resolved or holds(one, kinks))]
+
+
+def _on_grid(
+    shape: Shape, x: Points, values: Values, weights: Points, rounded: bool, error: float
+) -> list[Kink]:
+    """Given its values at smoothly spaced x, and how much each point matters, from 0 to 1."""
     if isinstance(shape, Samples) or (isinstance(shape, Formula) and not switches(shape.tree)):
         return []
     kinks: list[Kink] = []
@@ -54,7 +85,8 @@ def kinks_of(
         for kink in kinks:
             sizes[np.abs(places - kink.x) < _ORDER * steps] = 0
         for _ in range(_CANDIDATES):
-            if not sizes[index := int(sizes.argmax())] > noise:
+            index = int(sizes.argmax())
+            if not sizes[index] > noise:
                 break
             sizes[max(0, index - _ORDER) : index + _ORDER] = 0
             floor = max(16 * noise if rounded else 1e-55 * noise, 1 / _HUGE)
@@ -65,7 +97,7 @@ def kinks_of(
     return kinks
 
 
-def distinct(kinks: list[Kink]) -> list[Kink]:
+def _distinct(kinks: list[Kink]) -> list[Kink]:
     """The first at each place."""
     return [k for n, k in enumerate(kinks) if all(k.x != earlier.x for earlier in kinks[:n])]
 

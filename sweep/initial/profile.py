@@ -14,8 +14,9 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.initial.doubles import Points
+from sweep.initial.faults import LARGEST, SMALLEST
 from sweep.initial.formula import FUNCTIONS, Bindings, Formula, Function
-from sweep.initial.survey import FINE, survey
+from sweep.initial.scan import FINE, scanned
 from sweep.initial.tree import contains
 from sweep.inputs.choices import did_you_mean
 from sweep.inputs.exact import to_mpfr
@@ -29,7 +30,6 @@ _CHECK_BITS = 400
 _FAINT = 1e-50  # of the height: no fault below it counts
 _CURVATURE_BITS = 4096  # at the centre of a plateau, A'' is exponentially small
 _AREA_CHECK_BITS = 128
-_SMALLEST, _LARGEST = 1e-6, 1e6  # of the height and the width
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ class Profile:
 
 
 def check_amplitude(amplitude: Fraction) -> None:
-    if not amplitude * Fraction(1 + 1e-12) >= _SMALLEST or amplitude > _LARGEST:
-        raise InputError(f"amplitude must lie between {_SMALLEST:g} and {_LARGEST:g}")
+    if not amplitude * Fraction(1 + 1e-12) >= SMALLEST or amplitude > LARGEST:
+        raise InputError(f"amplitude must lie between {SMALLEST:g} and {LARGEST:g}")
 
 
 def read_shape(text: Any, parameters: Bindings | None = None) -> Formula:
@@ -195,7 +195,7 @@ def hump_fault(shape: Formula) -> str | None:
         height, width = f(gmpy2.mpfr(0)), gmpy2.mpfr(_extent(shape, 0.5))
         if not gmpy2.is_finite(height):
             return "is not defined at x = 0"
-        scale = width if height > 0 and _SMALLEST / 10 < width < 1e9 else gmpy2.mpfr(1)
+        scale = width if height > 0 and SMALLEST / 10 < width < 1e9 else gmpy2.mpfr(1)
         x = _until_faint(f, (scale * gmpy2.sinh(gmpy2.mpfr(j) / 256) for j in range(256 * 12)))
         if fault := _sampled_fault(f, x):
             return fault
@@ -203,8 +203,8 @@ def hump_fault(shape: Formula) -> str | None:
             return fault
         if width > 1e9 or not _decays_rapidly(f, width):
             return "is not rapidly decaying: it must fall faster than every power of x"
-        if not (_SMALLEST <= width <= _LARGEST and _SMALLEST <= height <= _LARGEST):
-            return f"must have a height and a width between {_SMALLEST:g} and {_LARGEST:g}"
+        if not (SMALLEST <= width <= LARGEST and SMALLEST <= height <= LARGEST):
+            return f"must have a height and a width between {SMALLEST:g} and {LARGEST:g}"
     return None if _area_rule(shape) else _ROUGH
 
 
@@ -219,7 +219,7 @@ def _until_faint(f: Function, points: Iterable[gmpy2.mpfr]) -> list[gmpy2.mpfr]:
 
 def _suspects(shape: Formula) -> list[float]:
     """Values of |x| around each place where the survey sees or suspects a feature."""
-    found = survey(shape, None, FINE, None)
+    found = scanned(shape, None, None, FINE)
     x, values = found.x, found.values
     rises = np.diff(values) * np.sign(x[1:] + x[:-1])
     places = np.abs([*found.clues, *found.landmarks, *x[[rises.argmax(), values.argmin()]]])

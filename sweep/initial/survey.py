@@ -1,144 +1,202 @@
-"""Where data live and where they are sharp, found by sampling in double precision.
+"""What every engine must know of a shape and a phase beforehand. None of it depends on eps.
 
-The points are those of a fixed grid, and of finer ones wherever that misses a `details.Detail`.
+`scan` takes the values, led by `clues` and `details` to what a plain grid would miss. From those
+come the `islands`, `kinks`, `wavenumbers` and `faults`, each when it is first asked for.
 """
 
 import functools
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
-from sweep.initial.clues import FURTHEST as FURTHEST
-from sweep.initial.clues import clues, grid
-from sweep.initial.details import Detail, details
-from sweep.initial.doubles import (
-    CEILING,
-    Points,
-    Shape,
-    Values,
-    defined_values,
-    finite_values,
-    rounding_errors,
-)
+from sweep.initial import faults
+from sweep.initial.doubles import NEGLIGIBLE, Points, Shape, rounding_errors
 from sweep.initial.formula import Formula
+from sweep.initial.islands import CORE, Island, cores_within, islands_of, unmeasured_packets
+from sweep.initial.kinks import Kink, holds, kinks_of_phase, kinks_of_shape
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Domain, Samples
+from sweep.initial.scan import COARSE, FINE, Phase, Scan, scanned
+from sweep.initial.wavenumbers import Wavenumbers
 
-Phase = Formula | PythonFunction | None
-
-COARSE, FINE = 2**12 + 1, 2**16 + 1  # points of the grid; a coarse one is not searched for details
-_DETAIL_POINTS = 4  # the most for one detail, over those of the grid
-_NOISE_STRIDE = 64
+_PROBES, _NOISE_POINTS = 32, 512
 
 
-@dataclass(frozen=True)
 class Survey:
-    x: Points
-    values: Values
-    height: float
-    width: float  # height over steepest slope
-    landmarks: list[float]  # where it is highest, steepest and most curved, and each detail
-    undefined: float | None  # the point nearest 0 at which it has no finite value
-    grid: Points  # the smoothly spaced points among x, with any that a detail has replaced
-    on_grid: Values
-    clues: Points
-    details: list[Detail]
-    phase_details: list[Detail]  # of shape · phase
-    noise: float  # of a function's values, where that passes a double's rounding
+    """Of shape(x) · exp(i phase(x) / eps), on a periodic domain or else on the line.
 
-    def ends(self, level: float) -> list[float]:
-        """Those of the interval in which it passes the level; none if it never does."""
-        above = self.x[np.abs(self.values) > level]
-        return above[[0, -1]].tolist() if len(above) else []
+    Only the scan's own figures mean anything if there is a `fault`.
+    """
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan
+        self.x, self.values, self.height = scan.x, scan.values, scan.height
+
+    @functools.cached_property
+    def fault(self) -> str | None:
+        """Why these cannot be initial data."""
+        return (
+            faults.fault_of_values(self.scan)
+            or faults.fault_of_sizes(self.scan, self.kinks)
+            or faults.pole_of_phase(self.scan, self.phase_kinks)
+        )
+
+    def above(self, level: float) -> list[float]:
+        """The ends of the interval in which the shape passes the level; none if it never does."""
+        x = self.x[self.scan.sizes > level]
+        return x[[0, -1]].tolist() if len(x) else []
+
+    def ends(self, fraction: float) -> list[float]:
+        """The same for a fraction of its height."""
+        return self.above(min(fraction, 0.5) * self.height)
+
+    @functools.cached_property
+    def area(self) -> float:
+        return float(np.trapezoid(self.scan.sizes, self.x))
+
+    @functools.cached_property
+    def width(self) -> float:
+        """The height over the steepest slope, within reason."""
+        low, high = self.ends(CORE)
+        least = (high - low) / 20 if self.kinks else 0.0
+        return max(least, min(self.scan.width, high - low or math.inf))
+
+    @functools.cached_property
+    def islands(self) -> list[Island]:
+        return islands_of(self.scan)
+
+    @property
+    def has_slow_tail(self) -> bool:
+        """Whether the data fall off as a power of x, or hardly faster."""
+        return any(island.has_slow_tail for island in self.islands)
+
+    def kept(self, window: tuple[float, float], travel: float, level: float) -> list[float]:
+        """Points that no cut may touch, if nothing measured goes further than `travel` in time."""
+        cores = cores_within(self.islands, window, travel)
+        return cores + unmeasured_packets(self.scan.details, level)
+
+    @property
+    def phases(self) -> Points:
+        return self.scan.phases.real
+
+    @functools.cached_property
+    def _velocities(self) -> Points:
+        import scipy.ndimage
+
+        if not self.scan.phase:
+            return np.zeros(len(self.x))
+        phases = np.where(self.scan.sizes > NEGLIGIBLE * self.height, self.phases, np.nan)
+        velocities = np.nan_to_num(np.gradient(phases, self.x))
+        # A jump is no velocity.
+        return scipy.ndimage.median_filter(velocities, 5) if self.phase_kinks else velocities
+
+    def speed(self, fraction: float) -> float:
+        """The largest |phase'| where the shape passes this fraction of its height."""
+        velocities = self._velocities[self.scan.sizes > fraction * self.height]
+        return float(np.abs(velocities).max(initial=0))
+
+    @functools.cached_property
+    def shear(self) -> float:
+        """The range of phase' over the core."""
+        return float(np.ptp(self._velocities[self.scan.sizes > CORE * self.height]))
+
+    @functools.cached_property
+    def probes(self) -> list[float]:
+        """Points at which a mesh that is too coarse would miss the data."""
+        mass = np.cumsum(np.sqrt(self.scan.sizes) * np.gradient(self.x))
+        spread = np.searchsorted(mass, mass[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
+        bending = np.abs(np.gradient(self._velocities, self.x)) * self.scan.sizes
+        return [*self.scan.landmarks, *self.x[[*spread, bending.argmax()]].tolist()]
+
+    @functools.cached_property
+    def is_rounded(self) -> bool:
+        """Whether the data are good only to a double."""
+        scan = self.scan
+        functions = [one for one in (scan.shape, scan.phase) if isinstance(one, PythonFunction)]
+        if isinstance(scan.shape, Samples) or not functions:
+            return isinstance(scan.shape, Samples)
+        low, high = self.ends(CORE)
+        points = (low + (high - low) * (np.arange(_PROBES) * math.sqrt(0.5) % 1 + 1e-3)).tolist()
+        points.append(scan.landmarks[0] + scan.width / math.pi)
+        step = min(scan.width, high - low or math.inf)
+        return any(function.is_rounded_at(points, step) for function in functions)
+
+    def rounding(self, x: Points, eps: float) -> Points:
+        """The error that doubles leave in the data at x."""
+        sizes, slopes = self.scan.sizes, np.abs(self.scan.slopes)
+        angle = (np.abs(self.scan.phases) + np.abs(self.x * self._velocities)) / eps
+        least = 2.0**-52 * (sizes * (1 + angle) + np.abs(self.x) * slopes)
+        shown = self._shape_noise + sizes * self._phase_noise / eps
+        return np.interp(x, self.x, np.maximum(least, shown), left=0, right=0)
+
+    @functools.cached_property
+    def _shape_noise(self) -> Points:
+        return self._noise_of(self.scan.shape)
+
+    @functools.cached_property
+    def _phase_noise(self) -> Points:
+        return self._noise_of(self.scan.phase)
+
+    def _noise_of(self, function: Shape | None) -> Points:
+        """What a function shows at x. It is large if it cancels digits, or computes in singles."""
+        if not isinstance(function, PythonFunction):
+            return np.zeros(len(self.x))
+        import scipy.ndimage
+
+        matters = np.flatnonzero(self.scan.sizes > NEGLIGIBLE * self.height)
+        chosen = matters[:: 1 + len(matters) // _NOISE_POINTS]
+        errors = rounding_errors(function.on_array, self.x[chosen], np.gradient(self.x)[chosen])
+        level = scipy.ndimage.maximum_filter1d(errors, 5)
+        return np.interp(self.x, self.x[chosen], level, left=0, right=0)
+
+    @property
+    def _product_noise(self) -> float:
+        return float((self._phase_noise * self.scan.sizes).max())
+
+    @functools.cached_property
+    def kinks(self) -> list[Kink]:
+        return kinks_of_shape(self.scan, rounded=self.is_rounded)
+
+    @functools.cached_property
+    def phase_kinks(self) -> list[Kink]:
+        noise = self._product_noise
+        return kinks_of_phase(self.scan, self.kinks, rounded=self.is_rounded, noise=noise)
+
+    def bandwidth(self, fraction: float, eps: float) -> float:
+        """The wavenumber past which the data hold less than this fraction of their height."""
+        return self._wavenumbers.past(fraction * self.height, eps) + self.speed(fraction) / eps
+
+    def packet_bandwidth(self, fraction: float, eps: float) -> float:
+        """The same for the smooth details alone: what a mesh must hold despite a kink."""
+        smooth = [one for one in self.scan.details if not holds(one, self.kinks)]
+        own = max((one.band.past(fraction * self.height) for one in smooth), default=0.0)
+        return own + self.speed(fraction) / eps
+
+    @functools.cached_property
+    def _wavenumbers(self) -> Wavenumbers:
+        kinks, noise = self.kinks + self.phase_kinks, self._product_noise
+        return Wavenumbers(
+            self.scan, self.islands, kinks, is_rounded=self.is_rounded, phase_noise=noise
+        )
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=32)
+def survey(shape: Shape, phase: Phase, domain: Domain | None) -> Survey:
+    return Survey(scanned(shape, phase, domain, FINE))
+
+
+def fault_of(shape: Shape, phase: Phase, domain: Domain | None) -> str | None:
+    """As `Survey.fault`, but quick enough for thousands of formulas."""
+    if isinstance(shape, Formula) and not isinstance(phase, PythonFunction):
+        return _formula_fault(shape, phase, domain)
+    return survey(shape, phase, domain).fault
+
+
+@functools.lru_cache(maxsize=4096)
 @np.errstate(all="ignore")
-def survey(
-    shape: Shape, domain: Domain | None = None, points: int = 2**18, phase: Phase = None
-) -> Survey:
-    """Over the domain, or else over the line, more sparsely further out."""
-    if isinstance(shape, Samples):
-        points = max(points, 2 * len(shape.values))
-    if isinstance(shape, Samples) and not domain:
-        base = np.linspace(shape.x[0], shape.x[-1], points)
-    else:
-        base = grid(domain, points)
-    on_grid = finite_values(shape, base)
-    defined = np.abs(on_grid) < CEILING
-    undefined = None if defined.all() else float(base[~defined][np.abs(base[~defined]).argmin()])
-    on_grid = np.where(defined, on_grid, np.where(np.isnan(on_grid), 0, CEILING))
-    hidden, own, of_phase, noise = np.empty(0), list[Detail](), list[Detail](), 0.0
-    if points > COARSE and undefined is None:
-        hidden, noise = clues(shape, domain), _noise(shape, base)
-        most = _DETAIL_POINTS * points
-        if not isinstance(shape, Samples):
-            evaluate = functools.partial(defined_values, shape)
-            own = details(evaluate, base, on_grid, hidden, noise=noise, most_points=most)
-        if phase:
-            hidden = np.union1d(hidden, clues(phase, domain) if isinstance(phase, Formula) else [])
-            of_phase = _phase_details(shape, phase, base, on_grid, hidden, noise)
-    x, values = _merged(shape, base, on_grid, [*own, *of_phase], domain)
-    slope = np.gradient(values, x)
-    height, steepest = float(np.abs(values).max()), float(np.abs(slope).max())
-    landmarks = [float(x[np.abs(f).argmax()]) for f in (values, slope, np.gradient(slope, x))]
-    landmarks += [detail.band.sharpest for detail in (*own, *of_phase)]
-    width = height / steepest if steepest else FURTHEST
-    return Survey(
-        x, values, height, width, landmarks, undefined, base, on_grid, hidden, own, of_phase, noise
-    )
-
-
-def _noise(shape: Shape, x: Points, weights: Points | None = None) -> float:
-    """The largest error of a function's values, times the weights."""
-    if not isinstance(shape, PythonFunction):
-        return 0.0
-    weights = np.ones(len(x)) if weights is None else weights
-    chosen = np.flatnonzero(weights > 1e-16 * weights.max())[::_NOISE_STRIDE]
-    errors = rounding_errors(shape.on_array, x[chosen], np.gradient(x)[chosen])
-    return float((errors * weights[chosen]).max(initial=0))
-
-
-def _phase_details(
-    shape: Shape,
-    phase: Formula | PythonFunction,
-    x: Points,
-    values: Values,
-    places: Points,
-    noise: float,
-) -> list[Detail]:
-    def product(points: Points) -> Values:
-        weights = defined_values(shape, points)
-        return weights * defined_values(phase, points, weights)
-
-    phases = defined_values(phase, x, values)
-    strong = np.abs(values) > 1e-16 * np.abs(values).max()
-    noise *= np.abs(phases[strong]).max(initial=0)
-    if isinstance(shape, Samples):
-        noise += 2.0**-48 * np.abs(values).max() * np.abs(phases).max()
-    noise += _noise(phase, x, np.abs(values))
-    most = _DETAIL_POINTS * len(x)
-    return details(product, x, values * phases, places, noise=noise, most_points=most)
-
-
-def _merged(
-    shape: Shape, x: Points, values: Values, found: list[Detail], domain: Domain | None
-) -> tuple[Points, Values]:
-    """With the points of each detail in place of any that are much sparser."""
-    low, high = map(float, domain or (-np.inf, np.inf))
-    for detail in sorted(found, key=lambda detail: -detail.spacing):
-        gaps = np.diff(x, prepend=-np.inf, append=np.inf)[np.searchsorted(x, detail.x)]
-        gaps[np.interp(detail.x, x, np.abs(values)) == 0] = np.inf  # lost in an overflow, perhaps
-        finer = detail.x[(2 * detail.spacing < gaps) & (low <= detail.x) & (detail.x <= high)]
-        if len(finer):
-            nearest = np.searchsorted(finer, x - detail.spacing / 2).clip(max=len(finer) - 1)
-            kept = np.abs(finer[nearest] - x) > detail.spacing / 2
-            x, values = np.append(x[kept], finer), np.append(values[kept], _at(shape, finer))
-            order = np.argsort(x)
-            x, values = x[order], values[order]
-    return x, values
-
-
-def _at(shape: Shape, x: Points) -> Values:
-    values = defined_values(shape, x)
-    return np.where(np.abs(values) < CEILING, values, CEILING)
+def _formula_fault(shape: Formula, phase: Formula | None, domain: Domain | None) -> str | None:
+    coarse = Survey(scanned(shape, phase, domain, COARSE))
+    # A narrow hump may lie between the points, and a far one may pass for a tail.
+    if coarse.height < faults.SMALLEST or faults.NO_DECAY in (coarse.fault or ""):
+        return survey(shape, phase, domain).fault
+    return coarse.fault

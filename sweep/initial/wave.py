@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from sweep.errors import InputError
 from sweep.initial.doubles import Points, Shape, finite_values
 from sweep.initial.formula import Formula, Parameters
-from sweep.initial.outline import Outline, outline
 from sweep.initial.profile import (
     Profile,
     bell_shape,
@@ -27,6 +26,7 @@ from sweep.initial.profile import (
 )
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Domain, Samples
+from sweep.initial.survey import Survey, survey
 from sweep.initial.tree import Computed
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.text import shown
@@ -110,9 +110,9 @@ class Wave:
     def is_plainly_real(self) -> bool:
         return self.shape.is_plainly_real and not self.phase
 
-    def survey(self, domain: Domain | None = None) -> Outline:
+    def survey(self, domain: Domain | None = None) -> Survey:
         """Of the shape and the phase, without the amplitude; over the domain, or the line."""
-        return outline(self.on(domain).shape, self.phase, domain)
+        return survey(self.on(domain).shape, self.phase, domain)
 
     def on(self, domain: Domain | None) -> Wave:
         """The same data for a periodic problem, where samples may stand for one period."""

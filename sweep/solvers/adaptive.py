@@ -21,11 +21,12 @@ from sweep.multifloat.fft import fast_size
 from sweep.multifloat.tables import working_context
 from sweep.solvers.frames import Frame, Invariants, drifts
 from sweep.solvers.growth import digits_in_one_pass, rounding_noise
-from sweep.solvers.initial import InitialData, held_in_range
+from sweep.solvers.initial import InitialData
 from sweep.solvers.mesh import Mesh, Snapshot
 from sweep.solvers.noise import Noise
 from sweep.solvers.probes import Probes, Sightings
 from sweep.solvers.rules import TAIL_DIGITS_SHARE, Plan
+from sweep.solvers.sampling import held_in_range, misfit, sampled
 from sweep.solvers.settings import MAX_MESH_POINTS
 from sweep.solvers.spectral import Spectral
 from sweep.solvers.split_step import SplitStep
@@ -87,7 +88,7 @@ class AdaptiveSolve:
         blend = Blend((left, left + plan.length), plan.blend) if plan.blend else None
         while True:
             mesh = _with_points(mesh, points)
-            values, unit = self._data.sample(mesh, plan.limbs, periodise=True, blend=blend)
+            values, unit = sampled(self._data, mesh, plan.limbs, periodise=True, blend=blend)
             snapshot = Snapshot(mesh, round_to_doubles(values) * unit)
             tail = self._spectral(mesh, plan.limbs).tail(values) * unit
             resolved = tail <= self._threshold(plan, Fraction(0))
@@ -107,7 +108,7 @@ class AdaptiveSolve:
         # Far from the origin, the rounding of x itself shows.
         spacings = float((abs(mesh.start) + mesh.length) / mesh.spacing)
         rounding = data.height * max(_LEAST_MISFIT, 2.0**-52 * spacings) + self._noise.grain
-        return data.misfit(snapshot, blend) <= 10 * plan.tail + rounding
+        return misfit(data, snapshot, blend) <= 10 * plan.tail + rounding
 
     def finished(self, progress: Progress) -> bool:
         return len(progress.frames) == progress.plan.frames

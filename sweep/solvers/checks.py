@@ -4,11 +4,11 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.exact import shown
-from sweep.initial.outline import COARSE, fault_of
+from sweep.initial.clues import FURTHEST
 from sweep.initial.samples import Domain, Samples
+from sweep.initial.scan import COARSE, scanned
 from sweep.initial.seam import seam_of
-from sweep.initial.survey import FURTHEST, survey
-from sweep.initial.wave import Wave
+from sweep.initial.survey import fault_of
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import FixedMesh, ToTolerance
 
@@ -18,47 +18,57 @@ _LARGEST_PERTURBATION = 1e6
 
 
 @np.errstate(all="ignore")
-def check_data(data: InitialData, settings: FixedMesh | ToTolerance) -> None:
-    """Refuse data that the run cannot take. For formulas it costs a millisecond or less.
+def check_start(data: InitialData, domain: Domain | None) -> None:
+    """Refuse data that no run can take: on a domain, those that are not finite there.
 
-    A run with a tolerance needs data that decay, or that are periodic on its domain. A fixed mesh
-    takes any that are finite on it, and warns if they are neither.
+    For formulas it costs a millisecond or less.
     """
-    data, domain = data.on(settings.domain), settings.domain
-    if isinstance(wave := data.source, Wave):
+    if data.given_wave:
+        wave = data.given_wave.on(domain)
         if data.start.initial == "ensemble":
             raise InputError('initial = "ensemble" needs a bell-shaped profile and a whole N')
         if fault := fault_of(wave.shape, wave.phase, domain):
             raise InputError(fault)
     _check_perturbation(data, domain)
-    if isinstance(settings, FixedMesh):
-        return
-    if isinstance(wave, Wave) and isinstance(wave.shape, Samples):
+
+
+@np.errstate(all="ignore")
+def check_to_tolerance(data: InitialData, settings: ToTolerance) -> None:
+    """The same, and the data must decay or be periodic to well within the tolerance."""
+    data, domain = data.on(settings.domain), settings.domain
+    check_start(data, domain)
+    wave = data.given_wave
+    if wave and isinstance(wave.shape, Samples):
         _check_samples(wave.shape, settings.tolerance / float(wave.amplitude), domain)
-    if domain:
-        mismatch = seam_of(data.on_array, domain, COARSE).mismatch
-        height = float(
-            np.abs(data.on_array(np.linspace(float(domain[0]), float(domain[1]), 257))).max()
+    if not domain:
+        return
+    left, right = map(float, domain)
+    mismatch = seam_of(data.on_array, domain, COARSE).mismatch
+    height = float(np.abs(data.on_array(np.linspace(left, right, 257))).max())
+    if not mismatch <= min(settings.tolerance / _MARGIN, _WORST_MISMATCH * height):
+        by = f"{mismatch:.0e}" if mismatch < 1e30 else "being undefined there"
+        of_phase = "The phase must change by a multiple of 2π eps. " if wave and wave.phase else ""
+        raise InputError(
+            f"the data are not periodic on the domain [{left:.12g}, {right:.12g}]: "
+            f"across its ends they fail to join smoothly, by {by}. {of_phase}"
+            "Give a whole number of periods, or for data that decay leave the domain out"
         )
-        if not mismatch <= min(settings.tolerance / _MARGIN, _WORST_MISMATCH * height):
-            by = f"{mismatch:.0e}" if mismatch < 1e30 else "being undefined there"
-            phase = isinstance(wave, Wave) and wave.phase
-            raise InputError(
-                f"the data are not periodic on the domain [{float(domain[0]):.12g}, "
-                f"{float(domain[1]):.12g}]: across its ends they fail to join smoothly, by {by}. "
-                + "The phase must change by a multiple of 2π eps. " * bool(phase)
-                + "Give a whole number of periods, or for data that decay leave the domain out"
-            )
+
+
+def check_data(data: InitialData, settings: FixedMesh | ToTolerance) -> None:
+    if isinstance(settings, FixedMesh):
+        return check_start(data, settings.domain)
+    return check_to_tolerance(data, settings)
 
 
 def _check_perturbation(data: InitialData, domain: Domain | None) -> None:
     if not (added := data.start.perturbation):
         return
-    found, name = survey(added, domain, COARSE), f"the perturbation {shown(added.text)}"
+    found, name = scanned(added, None, domain, COARSE), f"the perturbation {shown(added.text)}"
     if found.undefined is not None or found.height > _LARGEST_PERTURBATION:
         where = found.landmarks[0] if found.undefined is None else found.undefined
         raise InputError(f"{name} is undefined or past 1e6 at x = {where:g}")
-    if not domain and max(np.abs([0, *found.ends(1e-20)])) > FURTHEST / 10:
+    if not domain and (np.abs(found.x[found.sizes > 1e-20]) > FURTHEST / 10).any():
         raise InputError(f"{name} does not decay rapidly; give a domain, or a fixed mesh")
 
 

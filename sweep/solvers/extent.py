@@ -9,7 +9,7 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from sweep.initial.outline import CORE
+from sweep.initial.islands import CORE
 from sweep.solvers.initial import InitialData
 
 _IMAGE_MARGIN = 100  # between an image's tail and the aim
@@ -56,15 +56,17 @@ def extent(
     fastest = min(most_wavenumber / 2, _kink_wavenumber(data, duration, aim))
     travel = data.travel(level, duration, fastest)
     tail_level = level * min(1.0, 10 ** (_GENERAL_SPARE - _GENERAL_SHARE * digits_lost))
-    low, high = data.ends(tail_level if data.general else level, duration)
+    general = data.kind.general
+    low, high = data.ends(tail_level if general else level, duration)
     images = _with_images(data, duration, window, (low - travel, high + travel), stretch)
-    if not data.general:
+    if not general:
         return images
-    low, high = data.kept(window, travel, level)
-    cut = _with_cuts(data, min(low, window[0]) - travel, max(high, window[1]) + travel, stretch)
+    kept = [*window, *general.kept(window, travel, level / data.amplitude)]
+    kept += data.added.above(CORE * data.height) if data.added else []
+    cut = _with_cuts(data, min(kept) - travel, max(kept) + travel, stretch)
     # With a kink the travel leaves the fastest waves out, so a cut could lose one that matters.
     shorter = cut.length < images.length and not data.kinks
-    return cut if shorter or data.general.has_slow_tail else images
+    return cut if shorter or general.has_slow_tail else images
 
 
 def _kink_wavenumber(data: InitialData, duration: float, aim: float) -> float:
@@ -86,9 +88,20 @@ def _with_images(
 ) -> Extent:
     """The images may overlap the solution, so long as none reaches the output window."""
     low, high = reach
-    least = max(window[1] - low, high - window[0], (high - low) / 2, data.crossing_length(duration))
+    least = max(window[1] - low, high - window[0], (high - low) / 2, _crossing(data, duration))
     length = Fraction(least * stretch)
     return Extent(-length / 2 + (0 if data.even else Fraction((low + high) / 2)), length)
+
+
+def _crossing(data: InitialData, duration: float) -> float:
+    """The least period at which no moving soliton runs through the core of an image.
+
+    That would shift it by the same amount at every period, which no two solves would show.
+    """
+    if not (data.scales.crossing_level and (data.N > 1 or data.added)):
+        return 0.0
+    low, high = data.ends(data.scales.crossing_level, duration)
+    return high - low
 
 
 def _with_cuts(data: InitialData, low: float, high: float, stretch: float) -> Extent:

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.exact import ROUNDING
-from sweep.initial.wave import Wave
 from sweep.multifloat.array import Doubles, round_to_doubles
 from sweep.multifloat.tables import working_context
 from sweep.solvers.frames import Frame, Invariants, drifts
 from sweep.solvers.initial import InitialData
 from sweep.solvers.lattice import Lattice
 from sweep.solvers.mesh import Mesh, Snapshot
+from sweep.solvers.sampling import fills_its_domain, misfit_between_points, sampled
 from sweep.solvers.settings import FixedMesh
 from sweep.solvers.spectral import Spectral
 from sweep.solvers.split_step import SplitStep
@@ -74,7 +74,7 @@ class FixedRun:
         times: Sequence[Fraction],
         x: NDArray[np.float64],
     ) -> None:
-        if isinstance(data.source, Wave):
+        if data.given_wave:
             data = data.on(settings.domain)
         self._data, self._settings, self._times, self._x = data, settings, times, x
         low, high = settings.domain
@@ -96,14 +96,14 @@ class FixedRun:
         )
 
     def start(self) -> FixedState:
-        values, unit = self._data.sample(self._mesh, self._settings.limbs, periodise=False)
+        values, unit = sampled(self._data, self._mesh, self._settings.limbs, periodise=False)
         snapshot = Snapshot(self._mesh, round_to_doubles(values) * unit)
         state = FixedState(values, unit, snapshot.invariants(self._eps))
         edge = snapshot.edge()
-        if self._data.domain and self._data.fills_its_domain:
+        if self._data.domain and fills_its_domain(self._data):
             state.periodic, edge = True, 0.0
         self._inspect(state, values, Fraction(0))
-        misfit = self._data.misfit_between_points(snapshot)
+        misfit = misfit_between_points(self._data, snapshot)
         if misfit > _MISFIT_WARNING + _RINGING * edge:
             state.misfit = misfit
         return state

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from sweep.initial.survey import finite_values
+from sweep.initial.doubles import finite_values
 from sweep.multifloat.limbs import resolution
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import MAX_PDE_LIMBS

@@ -13,7 +13,6 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from sweep.initial.samples import Samples
-from sweep.initial.wave import Wave
 from sweep.solvers.initial import InitialData
 from sweep.solvers.mesh import Complex, Mesh
 
@@ -27,11 +26,9 @@ _DITHERED_BAND = 0.7  # of the mesh's wavenumbers; shorter waves are stable, and
 class Noise:
     def __init__(self, data: InitialData, mismatch: float = 0.0) -> None:
         """The mismatch is one across the domain's ends that is too small for doubles to show."""
-        self._data, source = data, data.source
-        shape = source.shape if isinstance(source, Wave) else None
+        self._data, self._amplitude, self._rounded = data, data.amplitude, data.rounded
+        shape = data.kind.wave and data.kind.wave.shape
         self._samples = shape if isinstance(shape, Samples) else None
-        self._amplitude = float(source.amplitude) if isinstance(source, Wave) else 1.0
-        self._rounded = data.outline if shape and data.outline and data.outline.is_rounded else None
         self._mismatch = max(data.seam.mismatch, mismatch) if data.domain else 0.0
 
     def __bool__(self) -> bool:

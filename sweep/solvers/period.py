@@ -31,16 +31,16 @@ def period_of(data: InitialData, limbs: int) -> Period:
     """To the precision of these limbs, for data that have a domain."""
     assert data.domain
     left, right = data.domain
-    if not data.outline or data.outline.is_rounded:  # solitons, or data that are only doubles
+    if data.kind.solitons or data.rounded:
         at_the_end = abs(data.on_array(np.array([float(left)]))[0])
         return Period(right - left, 2.0**-52 * float(at_the_end))
     bits = precision(limbs) + _GUARD_BITS
     with gmpy2.context(precision=bits):
         x = [to_mpfr(left) + offset * data.seam.width for offset in _OFFSETS]
-        first = np.array(data._values(x, limbs))
+        first = np.array(data.on_numbers(x, limbs))
 
         def gaps_at(length: gmpy2.mpfr) -> np.ndarray:
-            return np.array(data._values([point + length for point in x], limbs)) - first
+            return np.array(data.on_numbers([point + length for point in x], limbs)) - first
 
         length = given = to_mpfr(right - left)
         gaps = given_gaps = gaps_at(given)

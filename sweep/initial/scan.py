@@ -1,0 +1,169 @@
+"""The values in double precision on which a survey rests.
+
+The points are those of a fixed grid, and of finer ones wherever that misses a `details.Detail`.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.initial.clues import FURTHEST, clues, grid
+from sweep.initial.details import Detail, details
+from sweep.initial.doubles import (
+    CEILING,
+    Points,
+    Shape,
+    Values,
+    defined_values,
+    finite_values,
+    rounding_errors,
+)
+from sweep.initial.formula import Formula
+from sweep.initial.python_function import PythonFunction
+from sweep.initial.samples import Domain, Samples
+
+Phase = Formula | PythonFunction | None
+
+COARSE, FINE = 2**12 + 1, 2**16 + 1  # points of the grid; a coarse one is not searched for details
+_SLOW_FUNCTION_POINTS = 2**14 + 1  # a function of one number is a thousand times slower than arrays
+_DETAIL_POINTS = 4  # the most for one detail, over those of the grid
+_NOISE_STRIDE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    shape: Shape
+    phase: Phase
+    domain: Domain | None
+    points: int  # asked of the grid
+    grid: Points  # smoothly spaced
+    on_grid: Values  # the shape there
+    x: Points  # the grid, with the points of the details in place of any that are too sparse
+    values: Values  # the shape there
+    undefined: float | None  # the point nearest 0 at which it has no finite value
+    noise: float  # of a function's values, where that passes a double's rounding
+    clues: Points
+    details: list[Detail]
+    phase_details: list[Detail]  # of shape · phase
+
+    @functools.cached_property
+    def sizes(self) -> Points:
+        return np.abs(self.values)
+
+    @functools.cached_property
+    def height(self) -> float:
+        return float(self.sizes.max())
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def slopes(self) -> Values:
+        return np.gradient(self.values, self.x)
+
+    @functools.cached_property
+    def width(self) -> float:
+        """The height over the steepest slope."""
+        steepest = float(np.abs(self.slopes).max())
+        return self.height / steepest if steepest else FURTHEST
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def landmarks(self) -> list[float]:
+        """Where the shape is highest, steepest and most curved, and a point of each detail."""
+        derivatives = (self.values, self.slopes, np.gradient(self.slopes, self.x))
+        extremes = [float(self.x[np.abs(derivative).argmax()]) for derivative in derivatives]
+        return extremes + [one.band.sharpest for one in (*self.details, *self.phase_details)]
+
+    @functools.cached_property
+    def phases(self) -> Values:
+        """At x; not finite or not real where the phase is at fault."""
+        if not self.phase:
+            return np.zeros(len(self.x))
+        return finite_values(self.phase, self.x, self.sizes)
+
+
+@functools.lru_cache(maxsize=8)
+@np.errstate(all="ignore")
+def scanned(shape: Shape, phase: Phase, domain: Domain | None, points: int) -> Scan:
+    """Over the domain, or else over the line, more sparsely further out."""
+    if any(isinstance(one, PythonFunction) and not one.takes_arrays for one in (shape, phase)):
+        points = min(points, _SLOW_FUNCTION_POINTS)
+    base = _grid_for(shape, domain, points)
+    on_grid = finite_values(shape, base)
+    defined = np.abs(on_grid) < CEILING
+    undefined = None if defined.all() else float(base[~defined][np.abs(base[~defined]).argmin()])
+    on_grid = np.where(defined, on_grid, np.where(np.isnan(on_grid), 0, CEILING))
+    hidden, own, of_phase, noise = np.empty(0), list[Detail](), list[Detail](), 0.0
+    if len(base) > COARSE and undefined is None:
+        hidden, noise = clues(shape, domain), _noise(shape, base)
+        if not isinstance(shape, Samples):
+            evaluate, most = functools.partial(defined_values, shape), _DETAIL_POINTS * points
+            own = details(evaluate, base, on_grid, hidden, noise=noise, most_points=most)
+        if phase:
+            hidden = np.union1d(hidden, clues(phase, domain) if isinstance(phase, Formula) else [])
+            of_phase = _phase_details(shape, phase, base, on_grid, hidden, noise)
+    x, values = _merged(shape, base, on_grid, [*own, *of_phase], domain)
+    found = (undefined, noise, hidden, own, of_phase)
+    return Scan(shape, phase, domain, points, base, on_grid, x, values, *found)
+
+
+def _grid_for(shape: Shape, domain: Domain | None, points: int) -> Points:
+    if not isinstance(shape, Samples):
+        return grid(domain, points)
+    low, high = map(float, domain or shape.x[[0, -1]])
+    return np.linspace(low, high, max(points, 2 * len(shape.values)))
+
+
+def _noise(shape: Shape, x: Points, weights: Points | None = None) -> float:
+    """The largest error of a function's values, times the weights."""
+    if not isinstance(shape, PythonFunction):
+        return 0.0
+    weights = np.ones(len(x)) if weights is None else weights
+    chosen = np.flatnonzero(weights > 1e-16 * weights.max())[::_NOISE_STRIDE]
+    errors = rounding_errors(shape.on_array, x[chosen], np.gradient(x)[chosen])
+    return float((errors * weights[chosen]).max(initial=0))
+
+
+def _phase_details(
+    shape: Shape,
+    phase: Formula | PythonFunction,
+    x: Points,
+    values: Values,
+    places: Points,
+    noise: float,
+) -> list[Detail]:
+    def product(points: Points) -> Values:
+        weights = defined_values(shape, points)
+        return weights * defined_values(phase, points, weights)
+
+    phases = defined_values(phase, x, values)
+    strong = np.abs(values) > 1e-16 * np.abs(values).max()
+    noise *= np.abs(phases[strong]).max(initial=0)
+    if isinstance(shape, Samples):
+        noise += 2.0**-48 * np.abs(values).max() * np.abs(phases).max()
+    noise += _noise(phase, x, np.abs(values))
+    most = _DETAIL_POINTS * len(x)
+    return details(product, x, values * phases, places, noise=noise, most_points=most)
+
+
+def _merged(
+    shape: Shape, x: Points, values: Values, found: list[Detail], domain: Domain | None
+) -> tuple[Points, Values]:
+    """With the points of each detail in place of any that are much sparser."""
+    low, high = map(float, domain or (-np.inf, np.inf))
+    for detail in sorted(found, key=lambda detail: -detail.spacing):
+        gaps = np.diff(x, prepend=-np.inf, append=np.inf)[np.searchsorted(x, detail.x)]
+        gaps[np.interp(detail.x, x, np.abs(values)) == 0] = np.inf  # lost in an overflow, perhaps
+        finer = detail.x[(2 * detail.spacing < gaps) & (low <= detail.x) & (detail.x <= high)]
+        if len(finer):
+            nearest = np.searchsorted(finer, x - detail.spacing / 2).clip(max=len(finer) - 1)
+            kept = np.abs(finer[nearest] - x) > detail.spacing / 2
+            x, values = np.append(x[kept], finer), np.append(values[kept], _at(shape, finer))
+            order = np.argsort(x)
+            x, values = x[order], values[order]
+    return x, values
+
+
+def _at(shape: Shape, x: Points) -> Values:
+    values = defined_values(shape, x)
+    return np.where(np.abs(values) < CEILING, values, CEILING)

@@ -1,0 +1,102 @@
+"""Initial data on a mesh at working precision, and how well the mesh holds them."""
+
+import math
+import operator
+from fractions import Fraction
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpc, mpfr
+
+from sweep.initial.seam import Blend
+from sweep.inputs.exact import to_mpfr
+from sweep.multifloat.array import Doubles, limbs_of_numbers, round_to_doubles, split
+from sweep.multifloat.limbs import power_of_two_above, precision
+from sweep.multifloat.tables import working_context
+from sweep.solvers.initial import InitialData
+from sweep.solvers.mesh import Mesh, Snapshot
+
+_MAX_IMAGES = 200
+_VANISHED, _PERIODIC = 1e-8, 1e-6  # of the height, and of the data's size beyond the ends
+_PROBES = 256  # spread over a fixed mesh, and as many again where |u| is largest
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+def sampled(
+    data: InitialData, mesh: Mesh, limbs: int, *, periodise: bool, blend: Blend | None = None
+) -> tuple[Doubles, float]:
+    """The limbs of u / unit, with or without its periodic images, and the unit."""
+    with working_context(limbs):
+        x = mesh.points()
+        if periodise:
+            values = _periodised(data, x, mesh.length, limbs, blend)
+        else:
+            values = data.on_numbers(x, limbs)
+        norm = float(gmpy2.sqrt(gmpy2.fsum([abs(value) ** 2 for value in values])))
+        unit = power_of_two_above(max(norm, 1e-100))
+        return limbs_of_numbers((mpc(value) / unit for value in values), limbs), unit
+
+
+def held_in_range(values: Doubles, unit: float, margin: float = 1.0) -> tuple[Doubles, float]:
+    """The same solution as limbs and a unit that bounds √(Σ|u|²) times the margin."""
+    factor = power_of_two_above(max(np.linalg.norm(round_to_doubles(values)) * margin, 2.0**-40))
+    return split(values / factor, values.shape[-1]), unit * factor
+
+
+def _periodised(
+    data: InitialData, x: list[mpfr], period: Fraction, limbs: int, blend: Blend | None
+) -> list[mpfr | mpc]:
+    """Cutting the tails off would leave a kink, whose short waves the instability amplifies."""
+    if blend:
+        return blend.applied(lambda points: data.on_numbers(points, limbs), x)
+    values, length = data.on_numbers(x, limbs), to_mpfr(period)
+    negligible = math.ldexp(data.height, -precision(limbs) - 8)
+    for side in (-1, 1):
+        for n in range(1, _MAX_IMAGES):
+            shift = side * n * length
+            image = data.on_numbers([point + shift for point in x], limbs, negligible)
+            values = list(map(operator.add, values, image))
+            if max(map(abs, image)) < 256 * negligible:
+                break
+    return values
+
+
+def _landmarks(data: InitialData) -> list[float]:
+    return data.kind.landmarks() + (data.added.scan.landmarks if data.added else [])
+
+
+def misfit(data: InitialData, snapshot: Snapshot, blend: Blend | None) -> float:
+    """The error of periodised samples at the data's landmarks."""
+    mesh = snapshot.mesh
+    x = mesh.wrapped(np.array(_landmarks(data)))
+    with working_context(1):
+        exact = _periodised(data, list(map(mpfr, x.tolist())), mesh.length, 1, blend)
+        return float(np.abs(snapshot.at(x) - list(map(complex, exact))).max())
+
+
+def misfit_between_points(data: InitialData, snapshot: Snapshot) -> float:
+    """The error of plain samples between their points, against the peak of the data.
+
+    Samples of too short a wave are those of a long one, so their spectrum does not show it.
+    """
+    mesh = snapshot.mesh
+    spread = np.arange(0, mesh.size, math.ceil(mesh.size / _PROBES))
+    cells = np.union1d(spread, np.argsort(np.abs(snapshot.u))[-_PROBES:])
+    # Not midpoints, at which every second alias agrees with the wave.
+    offsets = (1 + cells) * _GOLDEN_RATIO % 1
+    start, end = float(mesh.start), float(mesh.start + mesh.length)
+    inside = [point for point in _landmarks(data) if start <= point < end]
+    x = np.append(start + (cells + offsets) * float(mesh.spacing), inside)
+    with working_context(1):
+        exact = np.array(data.on_numbers(list(map(mpfr, x.tolist())), 1), complex)
+    peak = max(np.abs(exact).max(), np.abs(snapshot.u).max())
+    return float(np.abs(snapshot.at(x) - exact).max() / (peak or 1))
+
+
+def fills_its_domain(data: InitialData) -> bool:
+    """Whether the data are periodic by nature, and not just because they vanish at the ends."""
+    assert data.domain
+    left, right = map(float, data.domain)
+    period = (right - left) * np.linspace(0, 1, _PROBES)
+    size = min(np.abs(data.on_array(x)).max() for x in (left - period[::-1], right + period))
+    return bool(size > _VANISHED * data.height and data.seam.mismatch <= _PERIODIC * size)
