@@ -17,6 +17,7 @@ from sweep.initial.formula import Formula
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Domain
 from sweep.initial.tree import Tree, contains, switches
+from sweep.initial.work import limited_work
 
 FURTHEST = 1e4  # the reach of sampling
 _FURTHEST_PART = 1e15  # the reach of a formula's parts; past it, a double holds no x to within 1
@@ -41,6 +42,7 @@ def grid(domain: Domain | None, points: int, reach: float = FURTHEST) -> Points:
 
 
 @np.errstate(all="ignore")
+@limited_work()
 def clues(shape: Shape, domain: Domain | None) -> Points:
     """In rising order. Samples hide nothing."""
     match shape:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sweep.initial.formula import Formula
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Samples
+from sweep.initial.work import limited_work
 
 Shape = Formula | PythonFunction | Samples
 Points = NDArray[np.float64]
@@ -37,6 +38,7 @@ def defined_values(shape: Shape, x: Points, weights: Values | None = None) -> Va
 
 
 @np.errstate(all="ignore")
+@limited_work()
 def finite_values(shape: Shape, x: Points, weights: Values | None = None) -> Values:
     """The values at rising x, mended where doubles overflow on the way, as in log(cosh(x)).
 

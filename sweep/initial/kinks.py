@@ -17,6 +17,7 @@ from sweep.initial.formula import Formula
 from sweep.initial.samples import Samples
 from sweep.initial.scan import Scan
 from sweep.initial.tree import switches
+from sweep.initial.work import limited_work
 
 _ORDER = 8
 _STRIDES = (1, 8, 64, 256)  # a weak singularity stands clear of rounding only at a long step
@@ -37,6 +38,7 @@ class Kink:
     strength: float
 
 
+@limited_work()
 def kinks_of_shape(scan: Scan, *, rounded: bool) -> list[Kink]:
     """The worst few. A `rounded` shape is good only to a double, or to its noise."""
     shape = scan.shape
@@ -46,6 +48,7 @@ def kinks_of_shape(scan: Scan, *, rounded: bool) -> list[Kink]:
     return _distinct(kinks)
 
 
+@limited_work()
 def kinks_of_phase(scan: Scan, of_shape: list[Kink], *, rounded: bool, noise: float) -> list[Kink]:
     """The same for the phase, weighted by the shape. The noise is that of shape · phase."""
     if not scan.phase:

@@ -18,6 +18,7 @@ from sweep.initial.faults import LARGEST, SMALLEST
 from sweep.initial.formula import FUNCTIONS, Bindings, Formula, Function
 from sweep.initial.scan import FINE, scanned
 from sweep.initial.tree import contains
+from sweep.initial.work import FOR_A_BELL, limited_work
 from sweep.inputs.choices import did_you_mean
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.text import plain_text, shown
@@ -129,6 +130,7 @@ def _area(shape: Formula, bits: int) -> Any:
 
 
 @functools.lru_cache(maxsize=1024)
+@limited_work(FOR_A_BELL)
 def _area_rule(shape: Formula) -> tuple[float, int] | None:
     """The scale and the density of the cheapest rule that converges, if one does."""
     width = _extent(shape, 0.5)
@@ -188,6 +190,14 @@ def hump_fault(shape: Formula) -> str | None:
     """How it fails to be one smooth, even, positive hump that decays fast. Its top may be flat."""
     if shape in _NAMED_SHAPES:
         return None
+    try:
+        return _hump_fault(shape)
+    except InputError as too_much_work:  # time stepping may still take it
+        return f"cannot be shown to be a bell shape: {too_much_work}"
+
+
+@limited_work(FOR_A_BELL)
+def _hump_fault(shape: Formula) -> str | None:
     if not shape.is_plainly_real:
         return "is not real"
     with gmpy2.context(precision=_CHECK_BITS):
