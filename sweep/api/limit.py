@@ -1,48 +1,96 @@
-"""The solution in the limit eps → 0."""
+"""The solution in the limit eps → 0, and the time at which it breaks."""
 
-import contextlib
-from typing import SupportsFloat
+import math
 
 import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
-from sweep.api.arguments import coordinates, profile_of
+from sweep.api.arguments import Real, coordinates
 from sweep.contexts import isolated
-from sweep.errors import InputError, SweepError
-from sweep.limit.breaking import first_breaking_time
+from sweep.errors import InputError
+from sweep.initial.formula import Formula
+from sweep.initial.profile import check_amplitude, read_shape
+from sweep.initial.wave import Wave
+from sweep.inputs.items import scalar
+from sweep.inputs.text import at
+from sweep.inputs.values import number, positive
+from sweep.limit.breaking import breaking_or_nan, first_breaking
 from sweep.limit.flow import limit_flow
 
 _MAX_VALUES = 2**28
 
 
 @isolated
-def dispersionless(
-    profile: str, x: ArrayLike, t: ArrayLike, *, amplitude: SupportsFloat | str = 1
-) -> xarray.Dataset:
-    """The limit as eps → 0 of the solution from u(x, 0) = amplitude · profile(x), until it breaks.
+def breaking_time(profile: str, *, amplitude: Real = 1, phase: str | None = None) -> float:
+    """The time of the first gradient catastrophe of the limit eps → 0.
 
-    With u = √rho exp(iS/eps) and the velocity v = S_x, the limit solves
+    The data are u(x, 0) = amplitude · profile(x) · exp(i phase(x) / eps). The place of the
+    catastrophe is the attribute `breaking_x` of `dispersionless`.
+
+    Parameters
+    ----------
+    profile : str
+        "gaussian", "sech", or a positive, analytic formula in x. It must decay, tend to a
+        constant, or be periodic.
+    amplitude : real, optional
+        Multiplies the profile. With no phase it divides the time.
+    phase : str, optional
+        A real, analytic formula in x.
+
+    Returns
+    -------
+    float
+        The first positive time at which the flow breaks.
+
+    Raises
+    ------
+    InputError
+        For data that have no limit.
+    SweepError
+        If the search cannot vouch for a time. The message gives the cause, and the time up to
+        which the flow is smooth.
+
+    Examples
+    --------
+    >>> round(sweep.breaking_time("sech"), 9)
+    0.5
+    >>> round(sweep.breaking_time("sech", phase="-2*log(cosh(x))"), 9)
+    0.25
+    """
+    return first_breaking(_wave(profile, amplitude, phase)).time
+
+
+@isolated
+def dispersionless(
+    profile: str, x: ArrayLike, t: ArrayLike, *, amplitude: Real = 1, phase: str | None = None
+) -> xarray.Dataset:
+    """The limit as eps → 0 of the solution from amplitude · profile · exp(i phase / eps).
+
+    With u = √rho exp(iS/eps) and the velocity v = S_x, until it breaks the limit solves
 
         rho_t + (rho v)_x = 0,    v_t + v v_x = rho_x.
 
     Parameters
     ----------
     profile
-        "gaussian", "sech" or a bell-shaped formula in x.
+        "gaussian", "sech", or a positive, analytic formula in x. It must decay, tend to a
+        constant, or be periodic.
     x, t
         Each a real number or a 1-D array of them, in any order. Times may be negative.
     amplitude
         A positive factor on the profile.
+    phase
+        A real, analytic formula in x. Its derivative is the initial velocity.
 
     Returns
     -------
     xarray.Dataset
         `rho` and `velocity` over (t, x), less any dimension given as a scalar. They are within
-        1e-9 of the truth, in units of the initial height (squared, for `rho`). They are NaN where
-        |t| is `breaking_time` or more, and wherever that accuracy cannot be vouched for. The
-        attribute `error` estimates the largest error of `rho`, and `breaking_time` is there if it
-        is known.
+        1e-9 of the truth, in units of the initial height (squared, for `rho`). They are NaN from
+        breaking on, and wherever that accuracy cannot be vouched for. The attribute `error`
+        estimates the largest error of `rho`. `breaking_time` and its place, `breaking_x`, are
+        there if they are known.
 
     Examples
     --------
@@ -50,7 +98,7 @@ def dispersionless(
     >>> limit.rho.values.round(9)
     array([1.  , 1.25,  nan])
     """
-    data = profile_of(profile, amplitude)
+    data = _wave(profile, amplitude, phase)
     places, times = coordinates("x", x), coordinates("t", t)
     if places.size * times.size > _MAX_VALUES:
         raise InputError(f"x and t give more values than the limit of {_MAX_VALUES:,}")
@@ -60,11 +108,25 @@ def dispersionless(
         rho[row], velocity[row], errors = limit_flow(data, places.ravel(), time)
         error = np.fmax.reduce(errors, initial=error)
     attributes = {"error": float(error)}
-    with contextlib.suppress(SweepError):
-        attributes["breaking_time"] = first_breaking_time(data)
+    breaking = breaking_or_nan(data)
+    if not math.isnan(breaking.time):
+        attributes |= {"breaking_time": breaking.time, "breaking_x": breaking.x}
     dims, shape = ["t"] * times.ndim + ["x"] * places.ndim, times.shape + places.shape
     return xarray.Dataset(
         {"rho": (dims, rho.reshape(shape)), "velocity": (dims, velocity.reshape(shape))},
         coords={"t": times, "x": places},
         attrs=attributes,
     )
+
+
+def _wave(profile: object, amplitude: object, phase: object) -> Wave:
+    with at("amplitude:"):
+        scale = positive(amplitude)
+    check_amplitude(scale)
+    shape, text = read_shape(scalar(profile)), scalar(phase)
+    with at("phase:"):
+        if callable(text):
+            raise InputError("must be a formula, since the limit evaluates it at complex x")
+        if text is not None and not isinstance(text, str):
+            number(text)  # a constant phase moves nothing
+    return Wave(shape, scale, Formula.parse(text) if isinstance(text, str) else None)

@@ -1,23 +1,18 @@
 """The limit eps → 0 of the problem in a store, on that store's own grid."""
 
 import functools
-import json
-import re
-from typing import Any
 
 import numpy as np
 import xarray
-from numpy.typing import NDArray
 
-from sweep.analysis import cells
 from sweep.contexts import isolated
 from sweep.errors import InputError
-from sweep.exact import rational
-from sweep.initial.formula import Formula
-from sweep.initial.profile import Profile, bell_shape
+from sweep.initial.wave import Wave
 from sweep.limit.flow import limit_flow
+from sweep.limit.terrain import Real, terrain_of
+from sweep.study.problem import stored_problem
 
-_PHASE_PROBES = np.sinh(np.linspace(-4.1, 4, 4001))  # a phase that is the same at these is none
+_MOST_TIMES, _MOST_VALUES = 256, 2**16  # in one task
 
 
 def with_limit(dataset: xarray.Dataset) -> xarray.Dataset:
@@ -27,12 +22,14 @@ def with_limit(dataset: xarray.Dataset) -> xarray.Dataset:
             "the limit needs a profile, t and x, and this dataset lacks one: it is of given "
             "eigenvalues, or has lost its store's attributes. Compare with a run"
         )
-    profiles, places = _profiles(dataset)
+    waves, places = _waves(dataset)
     times = xarray.Variable(dataset["t"].dims, dataset["t"].values)
     sizes = {**places.sizes, **times.sizes}
+    together = max(1, min(_MOST_TIMES, _MOST_VALUES // dataset.sizes["x"]))
+    chunks = {dim: together if dim in times.dims else 1 for dim in sizes}
     rho, error = xarray.apply_ufunc(
-        functools.partial(_flow, profiles, dataset["x"].values.astype(float)),
-        *(values.set_dims(sizes).chunk(1) for values in (places, times)),
+        functools.partial(_flow, waves, dataset["x"].values.astype(float)),
+        *(values.set_dims(sizes).chunk(chunks) for values in (places, times)),
         output_core_dims=[["x"], []],
         vectorize=True,
         dask="parallelized",
@@ -43,44 +40,29 @@ def with_limit(dataset: xarray.Dataset) -> xarray.Dataset:
 
 
 @isolated
-def _flow(
-    profiles: list[Profile | None], x: NDArray[Any], place: int, t: float
-) -> tuple[NDArray[Any], float]:
-    if (profile := profiles[place]) is None:
+def _flow(waves: list[Wave | None], x: Real, place: int, t: float) -> tuple[Real, float]:
+    wave = waves[place]
+    if wave is None:
         return np.full(x.shape, np.nan), np.nan
-    flow = limit_flow(profile, x, float(t))
+    flow = limit_flow(wave, x, float(t))
     return flow.rho, np.fmax.reduce(flow.error)
 
 
-def _profiles(dataset: xarray.Dataset) -> tuple[list[Profile | None], xarray.Variable]:
-    """The profiles, and the place of each case's among them, over the parameters that matter."""
-    shape, phase = str(dataset.attrs["profile"]), str(dataset.attrs.get("phase") or "0")
-    words = {"amplitude", *re.findall(r"[^\W\d]\w*", f"{shape} {phase}".lower())}
-    dims = [dim for dim in cells.parameters_of(dataset) if dim.lower() in words]
-    fixed = {key: dataset.attrs[key] for key in ["amplitude"] if key in dataset.attrs}
-    fixed |= json.loads(dataset.attrs.get("parameters", "{}"))
-    fixed |= {k: v for k, v in cells.selected(dataset).items() if k not in ("N", "eps", "t")}
-
-    found: list[Profile | None] = []
+@isolated
+def _waves(dataset: xarray.Dataset) -> tuple[list[Wave | None], xarray.Variable]:
+    """The data, and the place of each case's among them, over the dimensions that matter."""
+    problem = stored_problem(dataset.attrs, dataset.coords)
+    waves: list[Wave | None] = []
     refusals = []
-    for point in cells.combinations(dataset, dims):
+    for case in problem.cases(problem.axes):
         try:
-            found.append(_profile(shape, phase, fixed | point))
+            wave = problem.limit_data(case)
+            terrain_of(wave)
+            waves.append(wave)
         except InputError as refusal:
-            found.append(None)
+            waves.append(None)
             refusals.append(refusal)
-    if refusals and len(refusals) == len(found):
+    if refusals and not any(waves):
         raise InputError(f"this study has no limit to compare with: {refusals[0]}")
-    places = np.arange(len(found)).reshape([dataset.sizes[dim] for dim in dims])
-    return found, xarray.Variable(dims, places)
-
-
-def _profile(shape: str, phase: str, given: dict[str, Any]) -> Profile:
-    values = {name: rational(value, as_typed=True) for name, value in given.items()}
-    if (amplitude := values.pop("amplitude", None)) is None:
-        raise InputError("the dataset has lost its amplitude; select it without drop=True")
-    with np.errstate(all="ignore"):
-        phases = Formula.parse(phase, values).on_array(_PHASE_PROBES)
-    if not (phases == phases[0]).all():
-        raise InputError("the limit is known only for data with no phase; compare with a run")
-    return Profile(bell_shape(shape, values), amplitude)
+    sizes = {name: dataset.sizes[name] for name in problem.axes if name in dataset.dims}
+    return waves, xarray.Variable(list(sizes), np.arange(len(waves)).reshape(list(sizes.values())))

@@ -1,4 +1,4 @@
-"""The time at which the dispersionless flow from a profile first breaks.
+"""When and where the dispersionless flow first breaks.
 
 Gradients blow up at a critical point of t(ξ), and the first is where the front of `front.py` stops.
 """
@@ -9,30 +9,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.errors import InputError, SweepError
-from sweep.exact import shown
-from sweep.initial.formula import Formula
+from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.initial.wave import Wave
-from sweep.limit.characteristics import meeting_time
-from sweep.limit.front import History, history
-from sweep.limit.hodograph import meeting
+from sweep.inputs.text import shown
+from sweep.limit.characteristics import meeting_on_net
+from sweep.limit.front import History, history_of
 
 _ARRIVED = 1e-7  # the most time, over that gone by, that is left to extrapolation
-_SAME_TIME, _FLAT = 1e-6, 1e-2  # what the net of characteristics must confirm
+_SAME, _FLAT = 1e-6, 1e-2  # what the net of characteristics must confirm
+_SOON = 1e-2  # of the time: a tail that folds within this of the front's end is the likely cause
+_DIGITS = 12  # the rest is rounding
 
 
 class Breaking(NamedTuple):
+    """Where several places break at once, x is one of them; for even data, one with x >= 0."""
+
     time: float
     x: float
 
 
+class _Saddle(NamedTuple):
+    xi: complex
+    time: float
+    x: float
+    radius: float  # the scale on which the data vary there
+
+
 def first_breaking(wave: Wave) -> Breaking:
-    if not (profile := wave.bell):
-        raise InputError("the limit needs a bell-shaped formula with no phase")
-    time, saddle = first_breaking_time(profile), _saddle(history(profile.shape))
-    assert saddle
-    return Breaking(time, float(meeting(history(profile.shape).A, np.array([saddle[0]])).X[0]))
+    """For t > 0. The wave's eps is not used.
+
+    Raises InputError for data that have no limit, and SweepError, with the cause, unless the time
+    is both found and confirmed.
+    """
+    past, amplitude = history_of(wave), float(wave.amplitude)
+    found = _confirmed(past)
+    if found:
+        return Breaking(found.time / amplitude, found.x)
+    data = shown(wave.shape.text) + (
+        f" with the phase {shown(wave.phase.text)}" if wave.phase else ""
+    )
+    raise SweepError(
+        f"the breaking time of {data} cannot be vouched for: {_cause(past, amplitude)}"
+    )
 
 
 def breaking_or_nan(wave: Wave | None) -> Breaking:
@@ -44,60 +63,66 @@ def breaking_or_nan(wave: Wave | None) -> Breaking:
 
 
 def first_breaking_time(profile: Profile) -> float:
-    """Raises SweepError, with the cause, unless the time is both found and confirmed."""
-    amplitude = float(profile.amplitude)
-    past = history(profile.shape)
-    if (time := _confirmed_time(profile.shape)) is not None:
-        return time / amplitude
-    raise SweepError(
-        f"the breaking time of {shown(profile.shape.text)} cannot be vouched for: "
-        + _cause(past, amplitude)
-    )
+    return first_breaking(Wave(profile.shape, profile.amplitude)).time
 
 
 @functools.lru_cache(maxsize=16)
-def _confirmed_time(shape: Formula) -> float | None:
-    past = history(shape)
-    with np.errstate(all="ignore"):
-        if (saddle := _saddle(past)) is None:
-            return None
-    xi, time, radius = saddle
-    check, slope = meeting_time(past.A, xi, radius)
-    if abs(check - time) <= _SAME_TIME * time and abs(slope) * xi.imag <= _FLAT * time:
-        return float(f"{time:.12g}")  # the rest is rounding
-    return None
+def _confirmed(past: History) -> Breaking | None:
+    past.follow()
+    saddle, terrain = _saddle(past), past.data.terrain
+    if not (saddle and saddle.time * (1 + _SAME) < terrain.fold_time):
+        return None
+    time, x, slope = meeting_on_net(past.data, saddle.xi, saddle.radius)
+    travel = saddle.xi.imag + abs(saddle.x - saddle.xi.real)
+    agree = abs(time - saddle.time) <= _SAME * saddle.time and abs(x - saddle.x) <= _SAME * travel
+    if not (agree and abs(slope) * saddle.xi.imag <= _FLAT * saddle.time):
+        return None
+    place = math.remainder(saddle.x, terrain.period) if terrain.period else saddle.x
+    place = round(place, _DIGITS - math.ceil(math.log10(travel + abs(saddle.x)))) + 0.0
+    return Breaking(float(f"{saddle.time:.{_DIGITS}g}"), abs(place) if terrain.even else place)
 
 
-def _saddle(past: History) -> tuple[complex, float, float] | None:
-    """ξ, t and the scale of A at the critical point that stopped the front, if one did."""
+@np.errstate(all="ignore")
+def _saddle(past: History) -> _Saddle | None:
+    """The critical point that stopped the front, if one did."""
     if not past.fronts:
         return None
     front = past.fronts[-1]
-    xi, slope, clearance = front.xi, front.meeting.slope, front.clearance
+    xi, reached, clearance = front.xi, front.meeting, front.clearance
+    slope = reached.slope
     j = int(np.argmin(np.abs(slope) * clearance))
     is_near = abs(slope[j]) * clearance[j] <= _ARRIVED * front.time
     if not (is_near and clearance[j] < front.radius[j] / 4):
         return None
-    # Near a saddle the slope is linear in ξ, and t is quadratic.
-    beside = j - 1 if j else 1
+    # Near a saddle the slope is linear in ξ, and t and X are quadratic.
+    beside = j - 1 if j and front.joined[j - 1] else j + 1
     shift = -slope[j] * (xi[beside] - xi[j]) / (slope[beside] - slope[j])
-    time = front.meeting.t[j] + (slope[j] * shift).real
-    return complex(xi[j] + shift), float(time), float(front.radius[j])
+    speed = 2 * reached.p[j].imag + 1j * reached.p[j].real
+    time = reached.t[j] + (slope[j] * shift).real
+    x = reached.X[j] + (speed * slope[j] * shift).real
+    return _Saddle(complex(xi[j] + shift), float(time), float(x), float(front.radius[j]))
 
 
 def _cause(past: History, amplitude: float) -> str:
-    place = f"x = {past.obstacle.real:.4g}"
-    if not past.fronts:
-        fault = "has too much fine detail" if past.crowded else "is not analytic, or overflows,"
-        return f"its formula {fault} near {place}"
+    obstacle, terrain = past.obstacle, past.data.terrain
+    if obstacle and not past.fronts:
+        fault = "has too much fine detail" if obstacle.crowded else "is not analytic, or overflows,"
+        return f"its formula {fault} near x = {obstacle.near.real:.4g}"
     smooth = f"the flow is smooth up to t = {past.fronts[-1].time / amplitude:.6g}"
-    place += f" + {past.obstacle.imag:.4g}i"
-    if past.crowded:
+    soon = past.fronts[-1].time * (1 + _SOON)
+    if terrain.fold_time <= soon:
+        return (
+            f"where the amplitude is not negligible, {smooth}. But by then the phase has folded "
+            f"the tail that starts at x = {terrain.folded_by(soon):.4g}"
+        )
+    if not obstacle:
+        return f"{smooth}, which is as far as it was followed, and may never break"
+    if obstacle.crowded:
         return f"{smooth}, and then meets a branch cut of the formula, or too much fine detail"
-    with np.errstate(all="ignore"):
-        if _saddle(past):
-            return f"{smooth}, but a second method does not confirm that it breaks then"
+    if _saddle(past):
+        return f"{smooth}, but a second method does not confirm that it breaks then"
     return (
-        f"{smooth}, when its characteristics reach {place}, where the formula is singular, "
-        "has a branch cut or loses its digits"
+        f"{smooth}, when its characteristics reach x = {obstacle.near.real:.4g} + "
+        f"{obstacle.near.imag:.4g}i, where the formula is singular, has a branch cut or loses "
+        "its digits"
     )

@@ -1,54 +1,52 @@
-"""A profile off the real axis, and the scale on which it varies near each point."""
-
-from collections.abc import Iterator
+"""The data off the real axis, and the scale on which they vary near each point."""
 
 import numpy as np
-import scipy.optimize
 from numpy.typing import NDArray
 
-from sweep.initial.formula import Formula, Tree
-from sweep.initial.profile import Profile
+from sweep.initial.formula import Formula
+from sweep.limit.terrain import NEGLIGIBLE, ROUNDING, Real, Terrain, parts
 
-Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
-ROUNDING = 1e-14  # of a formula in double precision, over its height, with room for cancellation
-NEGLIGIBLE = 1e-9  # of the height: further out, the profile's own density moves nothing
 _FAINT = 1e-6  # a term this far below its sum is watched apart, lest rounding hide its poles
+_SIZE_POINTS = 2048  # about as many show how large a term is
 _CIRCLE = np.exp(2j * np.pi * np.arange(64) / 64)
 _ORDERS = np.arange(2, 48)  # the Fourier modes past these stand for negative powers
-_ANALYTIC = 1e-12
+_ANALYTIC, _WORST_BLUR = 1e-12, 1e-9
 _HALVINGS = 50
 
 
 class Continuation:
-    """The shape of a profile, with amplitude 1, as a function A of a complex variable."""
+    """The amplitude A and the velocity V, as functions of a complex variable."""
 
-    def __init__(self, shape: Formula) -> None:
-        profile = Profile(shape)
-        self.shape, self.width, self.end = shape, profile.width, profile.extent(NEGLIGIBLE)
-        self.height = float(shape.on_array(np.zeros(1))[0])
-        x = self.width * np.sinh(np.linspace(0, np.arcsinh(self.end / self.width), 2048))
-        parts = list(dict.fromkeys(_parts(shape.tree)))
-        # A narrow feature can fall between any samples, but it sits where a part of the formula
-        # vanishes, as x - 1 does in sech(1000*(x - 1)).
-        zeros = np.unique([0, self.end, *(zero for part in parts for zero in _zeros(part, x))])
-        self.landmarks = zeros[np.diff(zeros, prepend=-np.inf) > 1e-9 * zeros]
-        x = np.union1d(x, self.landmarks)
-        self._faint_terms = [
-            (term, size)
-            for total in parts
-            if total.tree[0] in ("+", "-")
-            for term in (Formula(operand, "") for operand in total.tree[1:])
-            if 0 < (size := _largest(term, x)) < _FAINT * _largest(total, x)
-        ]
+    def __init__(self, terrain: Terrain) -> None:
+        self.terrain, self.height = terrain, terrain.height
+        x = terrain.x[~terrain.in_tail]
+        x = np.union1d(x[:: 1 + len(x) // _SIZE_POINTS], terrain.landmarks)
+        found = dict.fromkeys(part for one in terrain.formulas for part in parts(one.tree))
+        self._faint_terms: list[tuple[Formula, float]] = []
+        for total in (part for part in found if part.tree[0] in ("+", "-")):
+            for term in (Formula(operand, "") for operand in total.tree[1:]):
+                size = _largest(term, x)
+                if 0 < size < _FAINT * _largest(total, x):
+                    self._faint_terms.append((term, size))
 
-    def __call__(self, xi: Complex) -> Complex:
-        return self.shape.on_array(xi)
+    def invariants(self, xi: Complex) -> tuple[Complex, Complex]:
+        """P = A + iV/2 and Q = A - iV/2, which the two families of characteristics carry."""
+        amplitude = np.asarray(self.terrain.shape.on_array(xi), complex)
+        if not self.terrain.velocity:
+            return amplitude, amplitude
+        half = 0.5j * self.terrain.velocity.on_array(xi)
+        return amplitude + half, amplitude - half
+
+    def P(self, xi: Complex) -> Complex:
+        return self.invariants(xi)[0]
 
     def radius(self, xi: Complex, largest: Real) -> Real:
-        """That of a disc round each ξ in which A is analytic and nearly linear; 0 if none is."""
-        radius, pending = largest.copy(), np.arange(xi.size)
+        """That of a disc round each ξ in which the data are analytic and nearly linear, or 0."""
+        # On a circle far wider than a feature, its poles are lost in rounding.
+        nearest = np.abs(xi[:, None] - self._beside(xi.real)).min(axis=1)
+        radius, pending = np.minimum(largest, self.terrain.width + nearest), np.arange(xi.size)
         for _ in range(_HALVINGS):
             if not pending.size:
                 break
@@ -58,15 +56,28 @@ class Continuation:
         radius[pending] = 0
         return radius
 
+    def _beside(self, x: Real) -> Real:
+        """The landmarks to either side of each point."""
+        landmarks = self.terrain.landmarks
+        places = np.searchsorted(landmarks, x)[:, None] - np.arange(2)
+        return landmarks[places.clip(0, len(landmarks) - 1)]
+
     def _is_tame(self, xi: Complex, radius: Real) -> NDArray[np.bool_]:
         circles = xi[:, None] + radius[:, None] * _CIRCLE
-        series = _series(self.shape, circles)
+        blur = np.spacing(np.abs(xi.real)) / radius
+        series = _series(self.terrain.shape, circles)
         # The flow feels A' through y A' / A, which should change by less than 1 over the disc.
-        bending = series[:, _ORDERS] @ _ORDERS * (1 + xi.imag / radius)
-        tame = bending <= series[:, 0] + NEGLIGIBLE * self.height
-        tame &= _is_analytic(series, self.height)
+        amplitude = series[:, 0] + NEGLIGIBLE * self.height
+        tame = _bending(series) * (1 + xi.imag / radius) <= amplitude
+        tame &= _is_analytic(series, self.height, blur)
+        if self.terrain.velocity:
+            # It feels V' through t V', which should change by less than 2 + t |V'| / 2.
+            series = _series(self.terrain.velocity, circles)
+            time = np.maximum(xi.imag / amplitude, self.terrain.width / self.height)
+            tame &= _bending(series) <= 2 * radius / time + series[:, 1] / 2
+            tame &= _is_analytic(series, self.height, blur)
         for term, size in self._faint_terms:
-            tame &= _is_analytic(_series(term, circles), size)
+            tame &= _is_analytic(_series(term, circles), size, blur)
         return tame
 
 
@@ -75,30 +86,18 @@ def _series(formula: Formula, circles: Complex) -> Real:
     return np.abs(np.fft.fft(formula.on_array(circles), norm="forward"))
 
 
-def _is_analytic(series: Real, height: float) -> NDArray[np.bool_]:
+def _bending(series: Real) -> Real:
+    """A bound on the change of the derivative over each disc, times its radius."""
+    return series[:, _ORDERS] @ _ORDERS
+
+
+def _is_analytic(series: Real, height: float, blur: Real) -> NDArray[np.bool_]:
+    """The blur is the rounding of the circle's points, over its radius."""
     negative_powers = series[:, _ORDERS[-1] + 1 :].max(axis=1)
-    return negative_powers <= _ANALYTIC * series.max(axis=1) + ROUNDING * height
-
-
-def _parts(tree: Tree) -> Iterator[Formula]:
-    """The subformulas, less products and powers, which vanish only with their operands."""
-    if isinstance(tree, tuple):
-        if tree[0] not in ("*", "/", "^", "negative"):
-            yield Formula(tree, "")
-        for operand in tree[1:]:
-            yield from _parts(operand)
+    noise = ROUNDING * height + np.minimum(blur, _WORST_BLUR) * series[:, 1]
+    return negative_powers <= _ANALYTIC * series.max(axis=1) + noise
 
 
 def _largest(formula: Formula, x: Real) -> float:
     values = np.abs(formula.on_array(x))
     return float(values[np.isfinite(values)].max(initial=0))
-
-
-def _zeros(formula: Formula, x: Real) -> Iterator[float]:
-    def value(at: float) -> float:
-        return float(np.nan_to_num(formula.on_array(np.array([at]))[0]))
-
-    signs = np.sign(np.nan_to_num(formula.on_array(x)))
-    x, signs = x[signs != 0], signs[signs != 0]
-    for j in np.flatnonzero(np.diff(signs)):
-        yield scipy.optimize.brentq(value, x[j], x[j + 1], xtol=1e-15 * x[j + 1], disp=False)

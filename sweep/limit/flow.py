@@ -1,9 +1,10 @@
 """The dispersionless solution before breaking:
 
-    rho_t + (rho v)_x = 0,    v_t + v v_x = rho_x,    rho = A² and v = 0 at t = 0.
+    rho_t + (rho v)_x = 0,    v_t + v v_x = rho_x,    rho = A² and v = V at t = 0.
 
 For each x, Newton's method finds the ξ whose characteristics meet at (x, t). It starts from the
-front of that time, which keeps it on the branch that is joined to the initial data.
+front of that time, which keeps it on the branch that is joined to the initial data. In a
+tail, each point has flown freely: x = s + t V(s).
 """
 
 from typing import NamedTuple
@@ -11,15 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from sweep.initial.profile import Profile
-from sweep.limit.continuation import NEGLIGIBLE, ROUNDING, Complex, Continuation, Real
-from sweep.limit.front import Front, history
+from sweep.initial.doubles import finite_values
+from sweep.initial.wave import Wave
+from sweep.limit.continuation import Complex, Continuation
+from sweep.limit.front import Front, History, history_of
 from sweep.limit.hodograph import meeting
+from sweep.limit.terrain import ROUNDING, Real, Terrain
 
 TOLERANCE = 1e-9  # of rho over the height squared, and of the velocity over the height
-_CONVERGED = 1e-7  # a last Newton step, over the gap between nodes; it leaves the square of this
-_NEWTON_STEPS = 10
+_CONVERGED = 1e-14  # what a last Newton step leaves, over the gap between nodes
+_NEWTON_STEPS, _FLIGHT_STEPS = 10, 30
 _SUBDIVISIONS = 8
+_LOW = 1e-3  # Im ξ, over the gap between nodes
 
 
 class Flow(NamedTuple):
@@ -28,80 +32,138 @@ class Flow(NamedTuple):
     error: Real  # of rho, estimated
 
 
-def limit_flow(profile: Profile, x: Real, t: float) -> Flow:
-    """The flow at the points x: NaN from breaking on, and wherever it may miss the tolerance."""
-    past, amplitude = history(profile.shape), float(profile.amplitude)
-    A, time = past.A, abs(t) * amplitude
-    places, order = np.unique(np.abs(x), return_inverse=True)
-    p, error = np.full(places.shape, complex(np.nan, np.nan)), np.full(places.shape, np.nan)
-    with np.errstate(all="ignore"):
-        if time == 0:
-            p[:], error[:] = _at_rest(A, places), ROUNDING * A.height
-        elif front := past.front_at(time):
-            tail = places > A.end
-            p[tail], error[tail] = _in_tail(A, places[tail], time), ROUNDING * A.height
-            p[~tail], error[~tail] = _in_body(A, front, places[~tail])
-        p[~(2 * error * np.maximum(p.real / A.height, 1) <= TOLERANCE * A.height)] = np.nan
-        p, error = amplitude * p[order], amplitude * error[order]
-        velocity = np.where(np.isnan(p), np.nan, 2 * p.imag * np.sign(x) * np.sign(t) + 0.0)
-        return Flow(p.real**2, velocity, error * (2 * np.abs(p.real) + error))
+@np.errstate(all="ignore")
+def limit_flow(wave: Wave, x: Real, t: float) -> Flow:
+    """The flow at the points x: NaN from breaking on, and wherever it may miss the tolerance.
+
+    Raises InputError for data that have no limit. The wave's eps is not used.
+    """
+    past, amplitude = history_of(wave, backward=t < 0), float(wave.amplitude)
+    terrain, time = past.data.terrain, abs(t) * amplitude
+    places, order = np.unique(np.abs(x) if terrain.even else x, return_inverse=True)
+    p, error = _at_start(terrain, places) if time == 0 else _later(past, places, time)
+    p[~(2 * error * np.maximum(p.real / terrain.height, 1) <= TOLERANCE * terrain.height)] = np.nan
+    p, error = amplitude * p[order], amplitude * error[order]
+    direction = (np.sign(x) if terrain.even else 1) * (-1 if t < 0 else 1)
+    lost = np.isnan(p)
+    rho, velocity = np.where(lost, np.nan, [p.real**2, 2 * p.imag * direction + 0.0])
+    return Flow(rho, velocity, np.where(lost, np.nan, error * (2 * np.abs(p.real) + error)))
 
 
-def _at_rest(A: Continuation, x: Real) -> Real:
-    """Far out, where a formula may overflow, the profile is known to be negligible."""
-    a = A.shape.on_array(x)
-    return np.where((x > A.end) & ~(np.abs(a) <= 2 * NEGLIGIBLE * A.height), 0, a)
+def _amplitude(terrain: Terrain, x: Real) -> Real:
+    """Far out, where a formula may overflow, it is known to be negligible."""
+    a = terrain.shape.on_array(x).real
+    return np.where(np.isfinite(a) | terrain.holds(x), a, 0)
 
 
-def _in_tail(A: Continuation, x: Real, time: float) -> Complex:
-    """Here ξ = x + itA(x), to within the square of A."""
-    a = _at_rest(A, x)
-    p = A(x + 1j * time * a)
-    return np.where(np.abs(p - a) <= np.abs(a), p, a)
+def _at_start(terrain: Terrain, x: Real) -> tuple[Complex, Real]:
+    """p and its error at rising x, as the other functions here give them."""
+    velocity = finite_values(terrain.velocity, x) if terrain.velocity else 0
+    p = np.asarray(_amplitude(terrain, x) + 0.5j * velocity, complex)
+    return p, np.full(len(x), ROUNDING * terrain.height)
 
 
-def _in_body(A: Continuation, front: Front, x: Real) -> tuple[Complex, Real]:
-    """p = A(ξ), and its error."""
-    nodes, reached = front.meeting.X, front.meeting
-    nodes = np.append(0, nodes[1:])
+def _later(past: History, x: Real, time: float) -> tuple[Complex, Real]:
+    p, error = np.full(x.shape, complex(np.nan, np.nan)), np.full(x.shape, np.nan)
+    front, terrain = past.front_at(time), past.data.terrain
+    if not front:
+        return p, error
+    # The nodes lie a little off the front, so each is moved onto it.
+    reached, lag = front.meeting, time - front.meeting.t
+    xi, nodes = front.xi + lag / (2 * reached.slope), reached.X + 2 * reached.p.imag * lag
+    if terrain.even and front.xi[0].real == 0:
+        nodes[0] = 0
     if not (np.diff(nodes) > 0).all():
-        return np.full(x.shape, np.nan, complex), np.full(x.shape, np.nan)
-    xi = front.xi + reached.shift(0, front.time - reached.t)
-    guess = CubicHermiteSpline(nodes, xi, reached.shift(1, 0))
+        return p, error
+    turns = np.rint((x - (nodes[0] + nodes[-1]) / 2) / terrain.period) if terrain.period else 0
+    rounding, x = np.spacing(np.abs(x)), x - turns * terrain.period
+    interval = np.searchsorted(nodes, x, side="right") - 1
+    body = np.append(front.joined, False)[interval]
+    p[body], error[body] = _in_body(past.data, front, nodes, xi, x[body], rounding[body])
+    if time < terrain.fold_time:
+        p[~body], error[~body] = _in_tail(past.data, x[~body], time), ROUNDING * terrain.height
+    return p, error
+
+
+def _in_tail(data: Continuation, x: Real, time: float) -> Complex:
+    """Here ξ = s + iy, where y follows from A(s) and V'(s) to within the square of A."""
+    terrain = data.terrain
+    s, velocity, stretch = _flown_from(terrain, x, time)
+    a, root = _amplitude(terrain, s), np.sqrt(stretch)
+    free = a / root + 0.5j * velocity
+    p = data.P(s + 2j * time * a / (root * (1 + root)))
+    p = np.where(np.abs(p - free) <= np.abs(a), p, free)
+    return np.where((a == 0) | terrain.is_faint(s), p, np.nan)
+
+
+def _flown_from(terrain: Terrain, x: Real, time: float) -> tuple[Real, Real | float, Real | float]:
+    """The s for which x = s + t V(s), with V(s) and dx/ds; by Newton's method."""
+    if not (terrain.velocity and terrain.in_tail.any()):
+        return x, 0.0, 1.0
+    starts = terrain.x[terrain.in_tail]
+    ends = starts + time * terrain.velocity.on_array(starts).real
+    known = np.isfinite(ends)
+    s = x + np.interp(x, ends[known], (starts - ends)[known])
+    for _ in range(_FLIGHT_STEPS):
+        velocity = terrain.velocity.on_array(s).real
+        stretch = 1 + time * terrain.shear.on_array(s).real if terrain.shear else 1.0
+        miss = s + time * velocity - x
+        arrived = np.abs(miss) <= ROUNDING * (np.abs(s) * stretch + np.abs(x) + terrain.width)
+        if arrived.all():
+            break
+        s = np.where(arrived, s, s - miss / stretch)
+    return np.where(arrived, s, np.nan), np.where(arrived, velocity, np.nan), stretch
+
+
+def _in_body(
+    data: Continuation, front: Front, nodes: Real, xi: Complex, x: Real, rounding: Real
+) -> tuple[Complex, Real]:
+    """From the nodes' places X and their ξ, at points x that have this rounding."""
+    guess, heights = CubicHermiteSpline(nodes, xi, front.meeting.shift(1, 0)), xi.imag
+    # In a tail a small dξ can be a large dt, which moves X by dt V' dξ more than Newton foresees.
+    shear = data.terrain.shear
+    rates = np.abs(shear.on_array(xi)) if shear else np.zeros(nodes.shape)
 
     def solved(at: Real, start: Complex) -> tuple[Complex, Complex, Real]:
-        gaps = front.gaps[np.searchsorted(nodes[1:-1], at)]
-        return _newton(A, at, front.time, start, gaps)
+        interval = np.searchsorted(nodes[1:-1], at, side="right")
+        interval -= ~front.joined[interval]  # the last node of a body
+        if data.terrain.velocity:  # the rounding of V tilts the spline's tangents past so low a ξ
+            y = np.exp(np.interp(at, nodes, np.log(heights)))
+            start = np.where(y < _LOW * front.gaps[interval], start.real + 1j * y, start)
+        return _newton(data, at, front.time, start, front.gaps[interval], rates[interval])
 
     # Many points are cheaper from a guess so good that one step is enough.
     if x.size > 2 * _SUBDIVISIONS * nodes.size:
-        index = np.arange(_SUBDIVISIONS * (nodes.size - 1) + 1) / _SUBDIVISIONS
-        finer = np.interp(index, np.arange(nodes.size), nodes)
+        index = np.flatnonzero(front.joined)[:, None] + np.arange(_SUBDIVISIONS + 1) / _SUBDIVISIONS
+        finer = np.interp(np.unique(index), np.arange(nodes.size), nodes)
         xi, tangent, _ = solved(finer, guess(finer))
         if np.isfinite(xi).all():
             guess = CubicHermiteSpline(finer, xi, tangent)
-    xi, _, doubt = solved(x, guess(x))
-    p = A(xi)
-    return p, np.abs(A(xi + doubt) - p) + ROUNDING * np.maximum(np.abs(p), A.height)
+    xi, tangent, doubt = solved(x, guess(x))
+    p = data.P(xi)
+    moved = data.P(xi + doubt + np.abs(tangent) * rounding)
+    return p, np.abs(moved - p) + ROUNDING * np.maximum(np.abs(p), data.height)
 
 
 def _newton(
-    A: Continuation, x: Real, time: float, start: Complex, gaps: Real
+    data: Continuation, x: Real, time: float, start: Complex, gaps: Real, rates: Real
 ) -> tuple[Complex, Complex, Real]:
     """ξ, dξ/dx and the error of ξ; NaN unless the iteration converges close to its start."""
     xi, tangent, doubt = start.copy(), np.zeros_like(start), np.full(x.shape, np.nan)
     pending = np.arange(x.size)
     for _ in range(_NEWTON_STEPS):
-        reached = meeting(A, xi[pending])
+        reached = meeting(data, xi[pending])
         shift = reached.shift(x[pending] - reached.X, time - reached.t)
         xi[pending] += shift
         tangent[pending] = reached.shift(1, 0)
-        step = np.abs(shift) / gaps[pending]
-        quadrature = np.abs(reached.shift(xi[pending].imag, 0)) + np.abs(reached.shift(0, time))
-        rounding = np.abs(reached.shift(np.spacing(x[pending]), 0))
-        estimate = reached.defect * quadrature + rounding + step * np.abs(shift)
-        doubt[pending] = np.where(step <= _CONVERGED, estimate, np.nan)
-        if not (pending := pending[step > _CONVERGED]).size:
+        size = np.abs(shift)
+        left = size * (size / gaps[pending] + np.abs(time - reached.t) * rates[pending])
+        converged = left <= _CONVERGED * gaps[pending]
+        quadrature = np.abs(reached.shift(xi[pending].imag, 0)) + time / np.abs(2 * reached.slope)
+        flight = np.abs(tangent[pending]) * np.spacing(np.abs(2 * reached.p.imag * time))
+        doubt[pending] = np.where(converged, reached.defect * quadrature + flight + left, np.nan)
+        pending = pending[~converged & np.isfinite(left)]
+        if not pending.size:
             break
     lost = np.isnan(doubt) | ~(np.abs(xi - start) <= gaps)
     xi[lost], doubt[lost] = np.nan, np.nan

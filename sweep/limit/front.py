@@ -1,21 +1,24 @@
 """The front: the curve of those ξ whose characteristics meet at one time.
 
-It starts as the real axis, and rises. The flow is smooth until the front reaches a critical point
-of t(ξ), where gradients blow up, or a singularity of A. To pass neither unawares, it moves only
-within discs in which A is analytic, and the argument of ∂t/∂ξ turns little from node to node and
-from step to step. So ∂t/∂ξ winds round no cell that has been swept; and as every critical point of
-an elliptic equation is a saddle, no cell holds one. By symmetry only Re ξ >= 0 is kept.
+It starts as the bodies of the data on the real axis, and rises. The flow is smooth until the front
+reaches a critical point of t(ξ), where gradients blow up, or a singularity of the data. To pass
+neither unawares, it moves only within discs in which they are analytic, and the argument of ∂t/∂ξ
+turns little from node to node and from step to step. So ∂t/∂ξ winds round no cell that has been
+swept; and as every critical point of an elliptic equation is a saddle, no cell holds one.
 """
 
 import functools
+import math
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.initial.formula import Formula
-from sweep.limit.continuation import ROUNDING, Complex, Continuation, Real
+from sweep.initial.wave import Wave
+from sweep.limit.continuation import Complex, Continuation
 from sweep.limit.hodograph import Meeting, meeting
+from sweep.limit.terrain import ROUNDING, Real, Terrain, terrain_of
 
 _NODE_TURN, _STEP_TURN = 0.25, 1.2  # the most that log(slope) may change; a cell's sum is below 2π
 _STRIDE = 0.4  # of the distance to trouble; at 0.5 a step would land on a saddle
@@ -23,11 +26,13 @@ _SLACK = 0.02  # how far a node may lie off the front, over the gap to its neigh
 _WORST_DEFECT = 1e-8
 _NEWTON_STEPS, _REFINEMENTS = 8, 60
 _LEAST_STEP = 1e-9  # of the time
+_LEAST_FOLDED_STEP = 1e-3  # once a tail has folded, no time is vouched for, so none is sought
 _MAX_NODES, _MAX_STEPS = 8000, 400
+_LONGEST = 200  # in width / height: a flow that is still smooth then is followed no further
 
 
-class _Lost(Exception):
-    """A step could not be made safely."""
+class Obstacle(Exception):
+    """A step could not be made safely near this ξ; if crowded, for want of nodes."""
 
     def __init__(self, near: complex, crowded: bool = False) -> None:
         self.near, self.crowded = near, crowded
@@ -38,16 +43,17 @@ class Front:
     time: float
     xi: Complex
     meeting: Meeting
-    radius: Real  # of the disc round each node in which A is tame
+    radius: Real  # of the disc round each node in which the data are tame
+    joined: NDArray[np.bool_]  # whether each node and the next belong to one body
 
     @property
     def steepness(self) -> Complex:
-        """∂t/∂ξ, scaled to be 1 at t = 0 and in the tails. Gradients go as its inverse."""
+        """∂t/∂ξ, scaled to be 1 at t = 0. Gradients go as its inverse."""
         return 2j * self.meeting.slope * self.meeting.p.real
 
     @property
     def gaps(self) -> Real:
-        return np.abs(np.diff(self.xi))
+        return np.where(self.joined, np.abs(np.diff(self.xi)), np.inf)
 
     @property
     def turns(self) -> Real:
@@ -59,109 +65,135 @@ class Front:
         return _least_beside(self.gaps / self.turns)
 
 
-@dataclass(frozen=True)
 class History:
-    """The fronts from t = 0 for as long as they could be followed."""
+    """The fronts from t = 0, at an amplitude of 1. They are followed only as far as is asked."""
 
-    A: Continuation
-    fronts: list[Front]
-    obstacle: complex  # about where the last one stopped
-    crowded: bool  # whether it stopped for want of nodes or steps
+    def __init__(self, terrain: Terrain) -> None:
+        self.data, self.fronts = Continuation(terrain), list[Front]()
+        self.obstacle: Obstacle | None = None  # what has stopped them, if anything has
+        self._horizon = _LONGEST * terrain.width / terrain.height
+        self._lock = threading.Lock()
 
+    @np.errstate(all="ignore")
+    def follow(self, time: float = math.inf) -> None:
+        """Past this time, unless they are stopped."""
+        data, fronts = self.data, self.fronts
+        with self._lock:
+            if self.obstacle:
+                return
+            try:
+                if not fronts:
+                    fronts.append(_refined(data, _first(data)))
+                while fronts[-1].time < min(time, self._horizon) and len(fronts) < _MAX_STEPS:
+                    fronts.append(_next(data, fronts[-1]))
+            except Obstacle as obstacle:
+                self.obstacle = obstacle.with_traceback(None)
+
+    @np.errstate(all="ignore")
     def front_at(self, time: float) -> Front | None:
+        self.follow(time)
         if not self.fronts or time > self.fronts[-1].time:
             return None
         before = [front for front in self.fronts if front.time <= time][-1]
         try:
-            with np.errstate(all="ignore"):
-                return _advanced(self.A, before, time)
-        except _Lost:
+            return _advanced(self.data, before, time)
+        except Obstacle:
             return None
 
 
-@functools.lru_cache(maxsize=16)
-def history(shape: Formula) -> History:
-    A, fronts = Continuation(shape), list[Front]()
-    try:
-        with np.errstate(all="ignore"):
-            xi = A.landmarks.astype(complex)
-            start = Front(0.0, xi, meeting(A, xi), A.radius(xi, np.maximum(xi.real, A.width)))
-            fronts.append(_refined(A, start))
-            while len(fronts) < _MAX_STEPS:
-                fronts.append(_next(A, fronts[-1]))
-    except _Lost as lost:
-        return History(A, fronts, lost.near, lost.crowded)
-    return History(A, fronts, complex(fronts[-1].xi[fronts[-1].radius.argmin()]), True)
+_history = functools.lru_cache(maxsize=16)(History)
 
 
-def _next(A: Continuation, front: Front) -> Front:
+def history_of(wave: Wave, *, backward: bool = False) -> History:
+    """Forward in time, or else backward, which is forward from the opposite velocity."""
+    return _history(terrain_of(wave, backward=backward))
+
+
+def _first(data: Continuation) -> Front:
+    terrain = data.terrain
+    inside = terrain.landmarks[terrain.holds(terrain.landmarks)]
+    x = np.union1d(terrain.bodies, inside)
+    xi, joined = x.astype(complex), terrain.holds((x[:-1] + x[1:]) / 2)
+    return Front(0.0, xi, meeting(data, xi), data.radius(xi, np.full(x.shape, np.inf)), joined)
+
+
+def _next(data: Continuation, front: Front) -> Front:
     reach = _STRIDE * np.minimum(front.radius, front.clearance)
     allowed = 2 * np.abs(front.meeting.slope) * reach
-    step, failure = float(allowed.min()), _Lost(front.xi[allowed.argmin()])
-    least = _LEAST_STEP * (front.time or step)
+    step, failure = float(allowed.min()), Obstacle(front.xi[allowed.argmin()])
+    has_folded = front.time >= data.terrain.fold_time
+    least = (_LEAST_FOLDED_STEP if has_folded else _LEAST_STEP) * (front.time or step)
     while step > least and not failure.crowded:
         try:
-            return _advanced(A, front, front.time + step)
-        except _Lost as lost:
+            return _advanced(data, front, front.time + step)
+        except Obstacle as lost:
             step, failure = step / 4, lost
     raise failure
 
 
-def _advanced(A: Continuation, front: Front, time: float) -> Front:
-    xi, reached = _projected(A, front.xi, front.meeting, time, _least_beside(front.gaps))
+def _advanced(data: Continuation, front: Front, time: float) -> Front:
+    xi, reached = _projected(data, front.xi, front.meeting, time, _least_beside(front.gaps))
     moved, radius = xi != front.xi, front.radius.copy()
     _require(np.abs(xi - front.xi) <= 0.8 * radius, front.xi)
-    radius[moved] = A.radius(xi[moved], 1.5 * radius[moved])
-    following = Front(time, xi, reached, radius)
+    radius[moved] = data.radius(xi[moved], 1.5 * radius[moved])
+    following = Front(time, xi, reached, radius, front.joined)
     _require(np.abs(np.log(following.steepness / front.steepness)) <= _STEP_TURN, front.xi)
-    return _refined(A, following)
+    # The ends drift, and must still span a period.
+    _require(np.array([xi[-1].real - xi[0].real >= data.terrain.period]), xi)
+    return _refined(data, following)
 
 
 def _projected(
-    A: Continuation, xi: Complex, known: Meeting, time: float, gaps: Real
+    data: Continuation, xi: Complex, known: Meeting, time: float, gaps: Real
 ) -> tuple[Complex, Meeting]:
     """Newton's method along the gradient of t. Nodes that are near enough stay, at no cost."""
     start, xi, known = xi, xi.copy(), Meeting._make(part.copy() for part in known)
     for _ in range(_NEWTON_STEPS):
         _require(known.defect <= _WORST_DEFECT, start)
         shift = (time - known.t) / (2 * known.slope)
-        shift.real[xi.real == 0] = 0
+        if data.terrain.even:
+            shift.real[xi.real == 0] = 0
         far = ~(np.abs(shift) <= _SLACK * np.clip(xi.imag, ROUNDING * gaps, gaps))
         if not far.any():
             return xi, known
         xi[far] += shift[far]
-        for whole, part in zip(known, meeting(A, xi[far]), strict=True):
+        for whole, part in zip(known, meeting(data, xi[far]), strict=True):
             whole[far] = part
-    raise _Lost(start[far.argmax()])
+    raise Obstacle(start[far.argmax()])
 
 
-def _refined(A: Continuation, front: Front) -> Front:
+def _refined(data: Continuation, front: Front) -> Front:
     for _ in range(_REFINEMENTS):
         _require(front.radius > 0, front.xi)
         gaps, radius = front.gaps, front.radius
         fine = (gaps <= np.minimum(radius[:-1], radius[1:])) & (front.turns <= _NODE_TURN)
-        left = np.flatnonzero(~fine)
+        # Two nodes can look alike on either side of a dip, but their neighbours show it.
+        clearance = front.clearance
+        fine &= gaps <= np.minimum(clearance[:-1], clearance[1:])
+        left = np.flatnonzero(front.joined & ~fine)
         if not left.size:
             return front
         middle = (front.xi[left] + front.xi[left + 1]) / 2
         if front.xi.size + left.size > _MAX_NODES:
-            raise _Lost(middle[0], crowded=True)
-        xi, new = _projected(A, middle, meeting(A, middle), front.time, gaps[left] / 2)
+            raise Obstacle(middle[0], crowded=True)
+        xi, new = _projected(data, middle, meeting(data, middle), front.time, gaps[left] / 2)
         _require(np.abs(xi - middle) <= gaps[left] / 2, middle)
-        new_radius = A.radius(xi, 1.5 * np.maximum(radius[left], radius[left + 1]))
+        widest = np.maximum(1.5 * np.maximum(radius[left], radius[left + 1]), gaps[left] / 2)
+        new_radius = data.radius(xi, widest)
         parts = zip(front.meeting, new, strict=True)
         front = Front(
             front.time,
             np.insert(front.xi, left + 1, xi),
             Meeting._make(np.insert(old, left + 1, part) for old, part in parts),
             np.insert(radius, left + 1, new_radius),
+            np.insert(front.joined, left + 1, True),
         )
-    raise _Lost(middle[0])
+    raise Obstacle(middle[0])
 
 
 def _require(holds: NDArray[np.bool_], xi: Complex) -> None:
     if not holds.all():
-        raise _Lost(xi[holds.argmin()])
+        raise Obstacle(xi[holds.argmin()])
 
 
 def _least_beside(between: Real) -> Real:

@@ -1,19 +1,22 @@
 """The dispersionless flow as a map from the complex plane: the hodograph transform.
 
-The limit equations are elliptic, so their characteristics are complex. Those that start at
-ξ = x + iy and at conj ξ meet at a real place X and time t, where, with p = A(ξ) and q = conj p,
+The limit equations are elliptic, so their characteristics are complex. From an amplitude A and a
+velocity V, one family carries P = A + iV/2 and the other Q = A - iV/2. Those that start at
+ξ = x + iy and at conj ξ meet at a real place X and time t, where, with p = P(ξ) and q = conj p,
 
     rho = (Re p)²,    v = 2 Im p.
 
-Riemann's method gives t and X as integrals up the line from x to ξ. With a = A(x + iη),
+As functions of p and q, t and X - vt obey Euler-Poisson-Darboux equations. Riemann's method solves
+them by integrals up the line from x to ξ. With a = P(x + iη) and b = Q(x + iη),
 
-    w = 2a / √((a + p)(a + q)),    z = (a - p)(a - q) / ((a + p)(a + q)),
+    w = (a + b) / √((a + q)(b + p)),    z = (a - p)(b - q) / ((a + q)(b + p)),
 
-    t = Re ∫ G dη,                                            G = w³ F(3/2, 3/2; 1; z) / a,
-    X = x + vt + Re[ iy R(a = p) + ∫ iη (∂R/∂p - ∂R/∂q) da ],    R = w F(1/2, 1/2; 1; z).
+    t = Re ∫ G dη,                                     G = 2 w³ F(3/2, 3/2; 1; z) / (a + b),
+    X = x + vt + Re[ iy R(η = y) + ∫ iη (a + b) (∂S/∂b db - ∂S/∂a da) ],
 
-They hold while A is analytic and Re A > 0 on the line, which keeps |z| < 1. On the axis x = 0 the
-first is Clarke and Miller's formula.
+where R = (a + b) S = w F(1/2, 1/2; 1; z). They hold while the data are analytic on the line, and no
+branch cut is crossed. For even data with no phase, on the axis x = 0, the first is Clarke and
+Miller's formula.
 """
 
 import functools
@@ -24,7 +27,8 @@ import scipy.special
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from sweep.limit.continuation import ROUNDING, Complex, Continuation, Real
+from sweep.limit.continuation import Complex, Continuation
+from sweep.limit.terrain import ROUNDING, Real
 
 _ORDER = 20
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
@@ -49,7 +53,7 @@ class Meeting(NamedTuple):
         return (dt + 1j * (2 * self.p.imag * dt - dX) / self.p.real) / (2 * self.slope)
 
 
-def meeting(A: Continuation, xi: Complex) -> Meeting:
+def meeting(data: Continuation, xi: Complex) -> Meeting:
     """Each line is cut into ever more panels until its integrands are resolved."""
     result = Meeting(*(np.full(xi.shape, np.nan, kind) for kind in "ddDDd"))
     pending: NDArray[np.intp] = np.arange(xi.size)
@@ -58,7 +62,7 @@ def meeting(A: Continuation, xi: Complex) -> Meeting:
         for start in range(0, pending.size, size):
             batch = pending[start : start + size]
             with np.errstate(all="ignore"):
-                integrals = _integrals(A, xi[batch], panels)
+                integrals = _integrals(data, xi[batch], panels)
             for whole, part in zip(result, integrals, strict=True):
                 whole[batch] = part
         pending = pending[result.defect[pending] > _RESOLVED]
@@ -73,37 +77,46 @@ def _rule(panels: int) -> tuple[Real, Real]:
     return edges[:-1, None] + halves * (1 + _NODES), halves
 
 
-def _integrals(A: Continuation, xi: Complex, panels: int) -> Meeting:
+def _integrals(data: Continuation, xi: Complex, panels: int) -> Meeting:
     nodes, halves = _rule(panels)
     x, y = xi.real, xi.imag
     lines = np.asarray(x[:, None, None] + 1j * y[:, None, None] * nodes, complex)
-    a, end = A(lines), A(xi)
-    a[~(a.real > 0) | ~(end.real > 0)[:, None, None]] = np.nan
-    p = end[:, None, None]
-    q = p.conj()
-    rise = (a - p) @ _DERIVATIVE / halves  # iy A', at the nodes and at each panel's end
+    (a, b), (end, other_end) = data.invariants(lines), data.invariants(xi)
+    p, amplitude = end[:, None, None], (end + other_end) / 2
+    q, both, twice_root_rho = p.conj(), a + b, 2 * p.real
+    over_p, over_q = 1 / (b + p), 1 / (a + q)
+    over = over_p * over_q
+    # Right of the imaginary axis, and with 1 - z off the negative one, every branch is principal.
+    principal = (both.real > 0) & (over_p.real > 0) & (over_q.real > 0) & (p.real > 0)
+    principal &= np.abs(np.angle(both) + np.angle(over)) < np.pi
+    over[~principal] = np.nan
+    # iy P' and iy Q', at the nodes and at each panel's end
+    rise_a = (a - p) @ _DERIVATIVE / halves
+    rise_b = rise_a if b is a else (b - other_end[:, None, None]) @ _DERIVATIVE / halves
 
     def integral(values: Complex) -> Complex:
         return (values @ _WEIGHTS) @ halves[:, 0]
 
-    over_p, over_q = 1 / (a + p), 1 / (a + q)
-    w = 2 * a * np.sqrt(over_p * over_q)
-    z_p = -2 * a * (a - q) * over_p**2 * over_q
-    z_q = -2 * a * (a - p) * over_q**2 * over_p
-    f, f_z, g, g_z = _hypergeometric(4 * a * p.real * over_p * over_q)
-    factor = w * w * w / a
+    w = both * np.sqrt(over)
+    z_over_a_less_p, z_over_b_less_q = (b - q) * over, (a - p) * over
+    f, f_z, g, g_z = _hypergeometric(both * twice_root_rho * over)
+    factor = 2 * w * both * over
     G = factor * g
-    G_p = factor * (g_z * z_p - 1.5 * g * over_p)
-    G_q = factor * (g_z * z_q - 1.5 * g * over_q)
-    R_p_less_R_q = w * (f_z * (z_p - z_q) - 0.5 * f * (over_p - over_q))
-    R_end = np.sqrt(end / end.real)
+    g_z, g, f_z, f = both * g_z, 1.5 * g, twice_root_rho * f_z, 0.5 * f
+    G_p = -factor * over_p * (g_z * z_over_a_less_p + g)
+    G_q = -factor * over_q * (g_z * z_over_b_less_q + g)
+    along_a = over_q * (f_z * z_over_a_less_p - f) * rise_a[..., :-1]  # times w, (a + b) ∂S/∂a da
+    along_b = over_p * (f_z * z_over_b_less_q - f) * rise_b[..., :-1]
+    R_end = np.sqrt(amplitude / end.real)
 
     t = y * integral(G).real
-    drift = 1j * y * (R_end + integral(nodes * R_p_less_R_q * rise[..., :-1]))
-    slope = (R_end**3 / end + rise[:, -1, -1] * integral(G_p + G_q.conj())) / 2j
-    # A is differentiated, but G is only integrated, which Gauss's rule does to twice the order.
-    noise = ROUNDING * A.height / np.abs(end)
-    defect = np.maximum(_unresolved(a), _unresolved(G) ** 1.5) - noise
+    drift = 1j * y * (R_end + integral(nodes * w * (along_b - along_a)))
+    slope = (R_end**3 / amplitude + rise_a[:, -1, -1] * integral(G_p + G_q.conj())) / 2j
+    # The data are differentiated, but G is only integrated, which Gauss's rule does to twice the
+    # order.
+    noise = ROUNDING * (data.height + np.abs(end - other_end)) / np.abs(amplitude)
+    of_data = _unresolved(both, both) + (0 if b is a else _unresolved(a - b, both))
+    defect = np.maximum(of_data - noise, np.maximum(_unresolved(G, G) - noise, 0) ** 1.5)
     return Meeting(t, x + 2 * end.imag * t + drift.real, end, slope, np.maximum(defect, ROUNDING))
 
 
@@ -116,7 +129,7 @@ def _hypergeometric(m: Complex) -> tuple[Complex, Complex, Complex, Complex]:
     return K, f_z, g, (f_z + 2 * g) / m
 
 
-def _unresolved(values: Complex) -> Real:
-    """The last Legendre coefficients on the worst panel, over the largest value."""
+def _unresolved(values: Complex, scale: Complex) -> Real:
+    """The last Legendre coefficients on the worst panel, over the largest of the scale."""
     last = np.abs(values @ _TO_SERIES[-2:].T)
-    return last.max(axis=(1, 2)) / np.abs(values).max(axis=(1, 2))
+    return last.max(axis=(1, 2)) / np.abs(scale).max(axis=(1, 2))

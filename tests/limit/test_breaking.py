@@ -143,8 +143,8 @@ def test_a_flow_that_ends_at_a_singularity_of_the_formula_is_refused(profile, pl
 
 
 def test_a_time_that_the_second_method_does_not_confirm_is_refused(monkeypatch):
-    true = breaking.meeting_time
-    monkeypatch.setattr(breaking, "meeting_time", lambda A, xi, scale: true(A, 0.95 * xi, scale))
+    true = breaking.meeting_on_net
+    monkeypatch.setattr(breaking, "meeting_on_net", lambda data, xi, s: true(data, 0.95 * xi, s))
     with pytest.raises(sweep.SweepError, match="does not confirm"):
         sweep.breaking_time("sech(1.0625*x)")
 

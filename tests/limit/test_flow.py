@@ -123,7 +123,7 @@ def test_scalars_drop_their_dimension(x, t, dims):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (("sech(x-1)", 0, 0.1), "not even"),
+        (("x*sech(x)", 0, 0.1), "not positive"),
         (("sech", np.nan, 0.1), "x: must be finite"),
         (("sech", 0, []), "t: is empty"),
         (("sech", np.zeros(2**15), np.zeros(2**14)), "limit"),

@@ -1,0 +1,80 @@
+"""The derivative of a formula, as a formula. The limit needs phase'(x) at complex x."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from sweep.errors import InputError
+from sweep.initial.tree import Tree, contains
+
+ZERO, _HALF, _ONE, _TWO = Fraction(0), Fraction(1, 2), Fraction(1), Fraction(2)
+
+
+def _square(u: Tree) -> Tree:
+    return ("^", u, _TWO)
+
+
+def _gaussian(u: Tree) -> Tree:
+    return ("*", ("/", _TWO, ("sqrt", "pi")), ("exp", ("negative", _square(u))))
+
+
+_OUTER: dict[str, Callable[[Tree], Tree]] = {
+    "negative": lambda u: ("negative", _ONE),
+    "exp": lambda u: ("exp", u),
+    "log": lambda u: ("/", _ONE, u),
+    "sqrt": lambda u: ("/", _HALF, ("sqrt", u)),
+    "sinh": lambda u: ("cosh", u),
+    "cosh": lambda u: ("sinh", u),
+    "tanh": lambda u: _square(("sech", u)),
+    "sech": lambda u: ("negative", ("*", ("sech", u), ("tanh", u))),
+    "sin": lambda u: ("cos", u),
+    "cos": lambda u: ("negative", ("sin", u)),
+    "tan": lambda u: ("+", _ONE, _square(("tan", u))),
+    "atan": lambda u: ("/", _ONE, ("+", _ONE, _square(u))),
+    "erf": _gaussian,
+    "erfc": lambda u: ("negative", _gaussian(u)),
+    "abs": lambda u: ("/", u, ("abs", u)),
+}
+
+
+def derivative(tree: Tree) -> Tree:
+    """With respect to x, of a real formula. That of a constant is `ZERO`."""
+    if not contains(tree, "x"):
+        return ZERO
+    match tree:
+        case "x":
+            return _ONE
+        case ("+", u, v):
+            return _sum(derivative(u), derivative(v))
+        case ("-", u, v):
+            return _sum(derivative(u), derivative(("negative", v)))
+        case ("*", u, v):
+            return _sum(_product(derivative(u), v), _product(u, derivative(v)))
+        case ("/", u, v):
+            rise = _sum(derivative(u), _product(("negative", tree), derivative(v)))
+            return ZERO if rise == ZERO else ("/", rise, v)
+        case ("^", u, power) if not contains(power, "x"):
+            is_plain = isinstance(power, Fraction) and power >= 1
+            lower = ("^", u, power - 1 if is_plain else ("-", power, _ONE))
+            return _product(_product(power, lower), derivative(u))
+        case ("^", u, power):
+            return _product(tree, derivative(("*", power, ("log", u))))
+        case ("max" | "min" as name, u, v):
+            gap = ("abs", ("-", u, v))
+            return _product(_HALF, derivative(("+" if name == "max" else "-", ("+", u, v), gap)))
+        case ("log", ("cosh", u)):  # the commonest phase; sinh / cosh would overflow
+            return _product(("tanh", u), derivative(u))
+        case ("log", ("sech", u)):
+            return _product(("negative", ("tanh", u)), derivative(u))
+        case (name, u) if name in _OUTER:
+            return _product(_OUTER[name](u), derivative(u))
+    raise InputError(f"the limit cannot take a phase that holds {tree[0]}; compare with a run")
+
+
+def _sum(first: Tree, second: Tree) -> Tree:
+    return second if first == ZERO else first if second == ZERO else ("+", first, second)
+
+
+def _product(first: Tree, second: Tree) -> Tree:
+    if ZERO in (first, second):
+        return ZERO
+    return second if first == _ONE else first if second == _ONE else ("*", first, second)

@@ -1,0 +1,251 @@
+"""The data on the real axis: whether they have a limit, and where it must be followed.
+
+A *body* is an interval on which the amplitude A matters. In the *tails*, outside and between the
+bodies, the density is too faint to move anything, and each point flies freely at its velocity V.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.optimize
+from numpy.typing import NDArray
+
+from sweep.errors import InputError
+from sweep.initial.clues import FURTHEST
+from sweep.initial.doubles import finite_values
+from sweep.initial.formula import Formula
+from sweep.initial.profile import broken_assumption
+from sweep.initial.tree import Tree, contains, is_positive, parity, switches
+from sweep.initial.wave import Wave
+from sweep.inputs.text import shown
+from sweep.limit.derivative import ZERO, derivative
+from sweep.limit.periods import period_of
+
+Real = NDArray[np.float64]
+
+ROUNDING = 1e-14  # of a formula in double precision, over its height, with room for cancellation
+NEGLIGIBLE = 1e-9  # of the height, or of the speed if that is more: a fainter A is a tail
+_STRONGEST_TAIL = 1e-4  # of the height; free flight is exact to about the square of this
+_REACH = 1e12  # a body ends here, if the data tend to a constant
+_FAR = np.geomspace(FURTHEST, _REACH, 512)[1:]
+_SETTLED = 1e-6  # of the height: what such data may still change by over the last decade
+_POINTS = 2048  # to each side of the origin or of the peak, or over a period
+_MOST_WIDTHS = 20  # of the rise over the steepest slope
+
+
+class Terrain:
+    """Of the data shape(x) · exp(i phase(x) / eps). Raises InputError if they have no limit.
+
+    Attributes
+    ----------
+    velocity, shear
+        V = phase' and V', or None where they are zero.
+    even
+        Whether the flow is symmetric, so that only x >= 0 is kept.
+    period
+        That of A and V, or 0. One body then covers two periods.
+    bodies
+        Their ends, over (body, side).
+    landmarks
+        Points of the bodies at which a narrow feature could sit.
+    x, in_tail
+        Rising points that follow the data, and which of them lie in a tail.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, shape: Formula, phase: Formula | None) -> None:
+        self.shape, self._name = shape, f"the profile {shown(shape.text)}"
+        if not shape.is_plainly_real:
+            raise InputError(f"{self._name} is not real; give its oscillation as the phase")
+        if phase and not phase.is_plainly_real:
+            raise InputError(f"the phase {shown(phase.text)} is not real")
+        self.velocity = _derived(phase)
+        self.shear = _derived(self.velocity)
+        self.formulas = [shape, self.velocity] if self.velocity else [shape]
+        self.period = period_of([formula.tree for formula in self.formulas])
+        x = self._points()
+        self.even = self._is_even()
+        values = finite_values(shape, x).real
+        self._check_amplitude(x, values)
+        self.height, self.width = float(values.max()), _width(x, values)
+        peak = float(x[np.where(values == self.height, np.abs(x), np.inf).argmin()])
+        if self.even:
+            x, peak = np.append(0, x[x > 0]), abs(peak)
+        self.bodies = self._bodies(x)
+        self.landmarks = self._landmarks(x, peak)
+        self.x = np.union1d(x, [*self.landmarks, *self.bodies.ravel()])
+        self.in_tail = ~self.holds(self.x) | (np.isin(self.x, self.bodies) & self.is_faint(self.x))
+        if phase:
+            self._check_phase(phase)
+
+    def holds(self, x: Real) -> NDArray[np.bool_]:
+        """Whether each point lies in a body."""
+        left, right = self.bodies.T
+        body = np.searchsorted(left, x, side="right") - 1
+        return (body >= 0) & (x <= right[body])
+
+    def is_faint(self, x: Real) -> NDArray[np.bool_]:
+        """Whether A is as small as in a tail, give or take a little."""
+        return np.abs(self.shape.on_array(x)) <= 2 * self._least(x)
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def _fold_times(self) -> Real:
+        """For each of x, when the points of a tail beside it run into each other."""
+        squeeze = np.nan_to_num(-self.shear.on_array(self.x).real) if self.shear else 0 * self.x
+        return np.where(self.in_tail & (squeeze > 0), 1 / squeeze, np.inf)
+
+    @property
+    def fold_time(self) -> float:
+        """The first of all; free flight holds until then."""
+        return float(self._fold_times.min())
+
+    def folded_by(self, time: float) -> float:
+        """The start, nearest to a body, of a point that has folded."""
+        x = self.x[self._fold_times <= time]
+        return float(x[np.abs(x[:, None] - self.bodies.ravel()).min(axis=1).argmin()])
+
+    def _points(self) -> Real:
+        if self.period:
+            return self.period * np.linspace(-1, 1, 2 * _POINTS + 1)
+        # First, since it is quick, and a study of random data may ask for each of many seeds.
+        far = np.nan_to_num(self.shape.on_array(np.array([-_FAR, _FAR])[:, -64:]), posinf=0)
+        near = np.nan_to_num(self.shape.on_array(np.linspace(-1, 1, 9)), posinf=0)
+        if np.ptp(far, axis=1).max() > _SETTLED * max(np.abs(far).max(), np.abs(near).max(), 1):
+            raise InputError(
+                f"{self._name} does not decay or tend to a constant, and is not a function of "
+                "sines and cosines with one period, so its limit cannot be followed"
+            )
+        surveyed = Wave(self.shape).survey().x
+        return np.union1d(surveyed, [*-_FAR, 0, *_FAR])
+
+    def _is_even(self) -> bool:
+        if self.velocity and parity(self.velocity.tree) != -1:
+            return False
+        return not self.period and (self.shape.is_plainly_even or not broken_assumption(self.shape))
+
+    def _check_amplitude(self, x: Real, values: Real) -> None:
+        undefined = ~np.isfinite(values)
+        if undefined.any():
+            where = min(x[undefined], key=abs)
+            raise InputError(f"{self._name} is undefined or too large at x = {where:.6g}")
+        if not values.min() >= -ROUNDING * values.max() or not values.max() > 0:
+            raise self._not_positive(values.min(), x[values.argmin()])
+        # A zero that it only touches falls between the points, and shows as a sharp dip.
+        lower, higher = np.sort([values[:-2], values[2:]], axis=0)
+        is_dip = (values[1:-1] <= np.minimum(lower, higher / 2)) & (lower > ROUNDING * values.max())
+        for j in np.flatnonzero(is_dip & (not is_positive(self.shape.tree))):
+            lowest = scipy.optimize.minimize_scalar(
+                lambda shift, x=x[j + 1]: self.shape.on_array(np.array([x + shift]))[0],
+                bounds=x[[j, j + 2]] - x[j + 1],
+                options={"xatol": 1e-9 * (x[j + 2] - x[j])},
+            )
+            if lowest.fun <= ROUNDING * values.max():
+                raise self._not_positive(0, round(x[j + 1] + lowest.x, 6) + 0.0)
+        if switches(self.shape.tree) and not self.period:
+            for kink in Wave(self.shape).survey().kinks:
+                raise InputError(f"{self._name} is not analytic at x = {kink.x:.6g}")
+
+    def _not_positive(self, value: float, x: float) -> InputError:
+        return InputError(
+            f"{self._name} is not positive: it is {value:.4g} at x = {x:.4g}. "
+            "The limit needs a positive amplitude"
+        )
+
+    def _least(self, x: Real) -> Real | float:
+        """The rounding of V hides a fainter A."""
+        speed = np.nan_to_num(np.abs(self.velocity.on_array(x))) if self.velocity else 0.0
+        return NEGLIGIBLE * np.maximum(self.height, speed)
+
+    def _bodies(self, x: Real) -> Real:
+        def excess(at: Real) -> Real:
+            return np.nan_to_num(self.shape.on_array(at), posinf=0) - self._least(at)
+
+        first, last = excess(x[[0, -1]]) > 0
+        ends = [x[0]] * int(first) + list(_zeros(excess, x)) + [x[-1]] * int(last)
+        return np.reshape(ends, (-1, 2))
+
+    def _landmarks(self, x: Real, peak: float) -> Real:
+        """A narrow feature sits where a part of a formula vanishes: x - 1 in sech(1000*(x - 1))."""
+        x = x[self.holds(x)]
+        x = np.union1d(x[:: 1 + len(x) // (2 * _POINTS)], self.bodies)
+        found = {0.0}
+        for part in dict.fromkeys(part for one in self.formulas for part in parts(one.tree)):
+            found.update(_zeros(part.on_array, x))
+        if min(abs(peak - place) for place in found) > self.width:
+            found.add(peak)
+        places = np.array(sorted(found))
+        return places[np.diff(places, prepend=-np.inf) > 1e-9 * (np.abs(places) + self.width)]
+
+    def _check_phase(self, phase: Formula) -> None:
+        name, strength = f"the phase {shown(phase.text)}", self.shape.on_array(self.x) / self.height
+        x = self.x[strength > NEGLIGIBLE]
+        undefined = ~np.isfinite(finite_values(phase, x, np.ones(len(x))))
+        if undefined.any():
+            raise InputError(f"{name} is undefined at x = {min(x[undefined], key=abs):.6g}")
+        # A jump leaves no trace in the velocity.
+        if switches(phase.tree) and not self.period:
+            for kink in Wave(self.shape, phase=phase).survey().phase_kinks:
+                raise InputError(f"{name} is not analytic at x = {kink.x:.6g}")
+        lost = self.in_tail & (strength > _STRONGEST_TAIL)
+        if lost.any():
+            raise InputError(
+                f"{name} is too steep near x = {min(self.x[lost], key=abs):.4g}: in double "
+                "precision its velocity hides the amplitude"
+            )
+
+
+def terrain_of(wave: Wave, *, backward: bool = False) -> Terrain:
+    """That of the wave at an amplitude of 1, or with the opposite velocity.
+
+    An amplitude multiplies the speeds and divides the times, so the phase is divided by it. With
+    no phase, all amplitudes share one terrain. The wave's eps is not used.
+    """
+    shape, phase = wave.shape, wave.phase
+    if not isinstance(shape, Formula) or not isinstance(phase, Formula | None):
+        raise InputError("the limit needs formulas, since it evaluates the data at complex x")
+    if phase:
+        tree = phase.tree if wave.amplitude == 1 else ("/", phase.tree, wave.amplitude)
+        phase = Formula(("negative", tree) if backward else tree, phase.text)
+    return _terrain(shape, phase)
+
+
+_terrain = functools.lru_cache(maxsize=16)(Terrain)
+
+
+def _derived(formula: Formula | None) -> Formula | None:
+    tree = derivative(formula.tree) if formula else ZERO
+    return None if tree == ZERO else Formula(tree, "")
+
+
+def _width(x: Real, values: Real) -> float:
+    """The half-width at half height, or less if the data are level over much of that."""
+    rise = float(np.ptp(values))
+    if not rise:
+        return 1.0
+    upper = values[1:] > values.min() + rise / 2
+    steepest = float(np.abs(np.diff(values) / np.diff(x)).max())
+    return min(float(np.diff(x)[upper].sum()) / 2, _MOST_WIDTHS * rise / steepest)
+
+
+def parts(tree: Tree) -> Iterator[Formula]:
+    """The subformulas in x, less products and powers, which vanish only with their operands."""
+    if tree == "x":
+        yield Formula(tree, "")
+    elif isinstance(tree, tuple) and contains(tree, "x"):
+        if tree[0] not in ("*", "/", "^", "negative"):
+            yield Formula(tree, "")
+        for operand in tree[1:]:
+            yield from parts(operand)
+
+
+def _zeros(function: Callable[[Real], Real], x: Real) -> Iterator[float]:
+    def value(at: float) -> float:
+        return float(np.nan_to_num(function(np.array([at]))[0]))
+
+    signs = np.sign(np.nan_to_num(function(x)))
+    x, signs = x[signs != 0], signs[signs != 0]
+    for j in np.flatnonzero(np.diff(signs)):
+        tolerance = 1e-15 * max(abs(x[j]), abs(x[j + 1]))
+        yield scipy.optimize.brentq(value, x[j], x[j + 1], xtol=tolerance, disp=False)
