@@ -23,7 +23,12 @@ from sweep.status import Status
 
 _MOST_PROBLEMS = 500
 _LONGEST_OPEN_TABLE = 40  # rows; a longer table is folded
-_MAIN_FIGURES = ("convergence", "refinement", "space-time")  # the first that exists opens the page
+_MAIN_FIGURES = (
+    "convergence",
+    "refinement",
+    "space-time",
+    "traces",
+)  # the first one opens the page
 
 
 def _figures(
@@ -56,7 +61,9 @@ def _figures(
     yield "Solutions", "space-time", caption, fields.space_time(dataset)
     caption = "ρ from the solutions that have this case and time"
     caption += ", and their distance from the IST." if "u_ist" in dataset else "."
-    for name, figure in fields.overlays(dataset):
+    traces = fields.traces(dataset)
+    yield "Solutions", "traces", "ρ against time, for each solution that has this case.", traces
+    for name, figure in () if traces else fields.overlays(dataset):
         yield "Solutions", name, caption, figure
     caption = "The eigenvalues of the scattering problem."
     if "profile" in dataset.attrs and "eigenvalue" in dataset:

@@ -2,11 +2,11 @@ import csv
 import io
 import os
 import re
-import shutil
 import subprocess
 
 import numpy as np
 import pytest
+import xarray
 from support import SOLITON, need
 
 import sweep
@@ -101,17 +101,33 @@ def test_a_report_over_eps_opens_with_its_finding_and_its_main_figure(over_eps, 
     )
 
 
+def test_many_times_and_seeds_are_thinned_in_a_report_and_whole_in_the_tables(made_up, tmp_path):
+    axes = {"seed": np.arange(30.0), "N": [2, 4], "t": np.arange(501) / 500, "x": [0.0]}
+    seed, N, t, x = (xarray.DataArray(v, {k: v}) for k, v in axes.items())
+    u = (1 + (1 + seed) / N + t + x).expand_dims(run=["a"])
+    data = made_up(u, xarray.ones_like(u.isel(run=0, drop=True)))
+    html = write_report(data, result := sweep.rates(data), tmp_path, title="").read_text()
+    assert "11 of the 30 values of seed and 11 of the 501 values of t" in html
+    assert html.count("<tr>") < 200 and (tmp_path / "traces.png").exists()
+    table = next(rate_tables(result))
+    assert table.header == ["seed", "t", "N=2", "N=4"] and len(table.rows) == 30 * 501
+    assert table.rows[-1] == ["29", "1", "2.8800e+02", "8.9250e+01"]
+
+
 def test_the_latex_compiles_as_it_is_and_fits_the_page(over_eps, refined, tmp_path):
     wide = over_eps.isel(t=[0, 1, 2] * 4).assign_coords(
         t=np.arange(12) / 1e6, run=[HOSTILE, "μ 孤"]
     )
     tables = [*rate_tables(sweep.rates(wide, against="μ 孤")), *rate_tables(sweep.rates(refined))]
+    given = (wide.u_pde[0].isel(eps=0) * 1.1).rename(HOSTILE)
+    tables += rate_tables(
+        sweep.rates(wide.isel(run=[1], amplitude=[0]), against=given, average=0.1)
+    )
     latex = as_latex(*tables)
     labels = re.findall(r"\\label\{(tab:.*)\}", latex)
     assert len(set(labels)) == latex.count(r"\begin{table}") > len(tables)
     assert not re.search(r"\de[-+]\d|rho_l2", latex.replace("rho-l2", ""))
-    if not shutil.which("pdflatex"):
-        pytest.skip("LaTeX is not installed")
+    need("pdflatex")
     page = rf"\documentclass{{article}}\begin{{document}}{latex}\end{{document}}"
     (tmp_path / "a.tex").write_text(page)
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "a.tex"]

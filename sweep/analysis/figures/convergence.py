@@ -141,7 +141,8 @@ def draw_convergence(axes: Any, dataset: xarray.Dataset, result: xarray.Dataset)
     chosen = _selection(result)
     if not (groups := chosen.groups):
         return False
-    times = cells.spread(chosen.times, max(1, _MOST_SERIES // len(groups)))
+    room = _MOST_SERIES if len(chosen.times) <= 2 * _MOST_SERIES else _MOST_TIMES_IN_A_PANEL
+    times = cells.spread(chosen.times, max(1, min(room, _MOST_SERIES // len(groups))))
     shared = {k: v for k, v in groups[0].items() if all(group[k] == v for group in groups)}
     pairs = [(g, t) for g in groups for t in times if _at(chosen.values, g, t).notnull().any()]
     pairs += [  # a run with nothing at those times

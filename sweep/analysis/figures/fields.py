@@ -76,8 +76,8 @@ def coverage(some: Sequence[Solution]) -> xarray.DataArray:
     return sum((wave.computed.astype(int) for wave in some), xarray.DataArray(0))
 
 
-def draw_snapshot(axes: Any, curves: Sequence[tuple[str, Solution]]) -> list[Any]:
-    """rho against x for each labelled wave, with the ensemble as a broad line under the rest."""
+def draw_snapshot(axes: Any, curves: Sequence[tuple[str, Solution]], along: str = "x") -> list[Any]:
+    """rho along x or t for each labelled wave, with the ensemble as a broad line under the rest."""
     drawn, index = [], 0
     for label, wave in curves:
         rho = wave.rho.compute(scheduler="threads")
@@ -88,8 +88,8 @@ def draw_snapshot(axes: Any, curves: Sequence[tuple[str, Solution]]) -> list[Any
         if len({other.name for _, other in curves}) == 1:  # these do not hide each other
             look["linestyle"] = "-"
         look |= {"marker": "."} if rho.size < 30 else {}
-        drawn += axes.plot(rho["x"].values, rho.values, label=label or None, **look)
-    axes.set(xlabel="$x$", ylabel=RHO)
+        drawn += axes.plot(rho[along].values, rho.values, label=label or None, **look)
+    axes.set(xlabel=f"${along}$", ylabel=RHO)
     axes.margins(x=0)
     axes.set_ylim(bottom=0)
     return drawn
@@ -143,6 +143,24 @@ def overlays(dataset: xarray.Dataset) -> Iterator[tuple[str, Figure]]:
         for page, first in enumerate(range(0, max(len(runs), 1), _CURVES_IN_A_FIGURE)):
             some, title = runs[first : first + _CURVES_IN_A_FIGURE], f"{style.named(case)}, {time}"
             yield f"rho-{stem}" + f"-{page + 1}" * bool(page), _overlay(some, exact, title)
+
+
+def traces(dataset: xarray.Dataset) -> Figure | None:
+    """rho against t at a few x, for a store with too few of those for any other picture."""
+    every = [wave for wave in waves(dataset) if wave.computed.any()]
+    if not every or not dataset.sizes["x"] < _LEAST_MAP_TIMES <= dataset.sizes["t"]:
+        return None
+    case = cells.best_point(coverage(every).sum("t"))
+    present = [wave.at(case) for wave in every if wave.at(case).computed.any()]
+    places = cells.spread(dataset["x"].values.tolist(), _MOST_CASES)
+    figure, panels = style.panels(len(places), columns=1, height=2.4, extra=0.5, sharex=True)
+    for axes, x in zip(panels, places, strict=True):
+        lines = draw_snapshot(axes, [(wave.label(), wave.at({"x": x})) for wave in present], "t")
+        style.mark_breaking(style.breaking_time(dataset, case), axes.axvline, dataset["t"].values)
+        axes.set_title(style.named(case | {"x": x}), fontsize=10)
+    style.label_edges_only(panels)
+    style.legend_below(figure, [*lines, *panels[-1].lines[len(lines) :]], [], ncols=3)
+    return figure
 
 
 def picture(wave: Solution) -> xarray.DataArray:
