@@ -10,14 +10,14 @@ import xarray
 from sweep.analysis.health import problems
 from sweep.contexts import isolated
 from sweep.errors import InputError
-from sweep.exact import shown
 from sweep.execution.clusters import MAX_WORKERS, given_client, local_cluster
 from sweep.execution.sweeping import run_study, store_path, study_cells
-from sweep.store.dataset import open_dataset
-from sweep.store.locations import local_path
+from sweep.inputs.text import at, shown
+from sweep.inputs.values import whole
+from sweep.store.dataset import open_dataset, read_dataset
+from sweep.store.locations import local_path, location_of
+from sweep.store.origins import check_one_problem
 from sweep.study.study import Study, load
-from sweep.study.toml_file import at
-from sweep.study.values import whole
 
 if TYPE_CHECKING:
     import distributed
@@ -83,7 +83,7 @@ def open(store: str | os.PathLike[str]) -> xarray.Dataset:
     Parameters
     ----------
     store
-        The path of the directory or the archive.
+        The path of the directory or the archive, or any URL of one that fsspec reads.
 
     Returns
     -------
@@ -91,7 +91,8 @@ def open(store: str | os.PathLike[str]) -> xarray.Dataset:
         The store as it is now. `u_ist` and `u_pde` are Dask arrays, read when they are used, and
         the rest is in memory. A cell that is damaged on disk is marked as failed, and is NaN.
         Later runs do not change what the dataset reads. If one has replaced a value that is
-        asked for, `SweepError` says to open the store again.
+        asked for, `SweepError` says to open the store again. A join of different problems opens
+        with a warning, and cannot be analysed.
 
     Examples
     --------
@@ -100,5 +101,10 @@ def open(store: str | os.PathLike[str]) -> xarray.Dataset:
     0.0068
     """
     if not isinstance(store, str | os.PathLike):
-        raise InputError(f"store must be a path, not {shown(store)}")
-    return open_dataset(store)
+        raise InputError(f"store must be a path or a URL, not {shown(store)}")
+    dataset = read_dataset(store)
+    try:
+        check_one_problem(dataset, location_of(store))
+    except InputError as refusal:
+        warnings.warn(str(refusal), stacklevel=3)
+    return dataset

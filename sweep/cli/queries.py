@@ -12,6 +12,8 @@ from sweep.errors import InputError
 from sweep.store.dataset import as_dataset, existing_layout, open_dataset
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.locations import Named, local_path, location_of
+from sweep.store.origins import check_one_problem
+from sweep.store.trees import Directory
 
 _MOST_PROBLEMS = 40
 
@@ -35,7 +37,8 @@ def exit_status(problems: list[health.Problem]) -> int:
 def print_problems(problems: Sequence[health.Problem | str], file: TextIO) -> None:
     for problem in problems[:_MOST_PROBLEMS]:
         print(printable(str(problem)), file=file)
-    if (more := len(problems) - _MOST_PROBLEMS) > 0:
+    more = len(problems) - _MOST_PROBLEMS
+    if more > 0:
         print(f"... and {more:,} more; `sweep status STORE --json` lists all", file=file)
 
 
@@ -44,6 +47,7 @@ def status_command(store: Named, as_json: bool, verify: bool = False) -> int:
     if verify:
         found.leave_word()
     dataset = as_dataset(found)
+    check_one_problem(dataset, found.layout.root)
     counts, problems = health.counts(dataset), health.problems(dataset)
     if as_json:
         listed = {"problems": [problem.record() for problem in problems]}
@@ -54,7 +58,9 @@ def status_command(store: Named, as_json: bool, verify: bool = False) -> int:
         print_problems(problems, sys.stdout)
         print_problems([f"damaged: {fault}" for fault in found.damage], sys.stdout)
     if found.damage:
-        print("The store is damaged; running its study mends it.", file=sys.stderr)
+        is_local = isinstance(found.layout.tree, Directory)
+        cure = "running its study mends it" if is_local else "copy it again from a sound one"
+        print(f"The store is damaged; {cure}.", file=sys.stderr)
     if found.unweighted:
         print(
             "The stored rho_l2 and ist_rms are not weighted by the spacing of x; "
@@ -79,6 +85,7 @@ def export_command(store: Named, target: Named, variables: list[str], force: boo
     dataset = open_dataset(store)
     export(dataset, out, names, replace=force)
     counts = health.counts(dataset).values()
-    if lacking := sum(row["pending"] + row["failed"] for row in counts):
+    lacking = sum(row["pending"] + row["failed"] for row in counts)
+    if lacking:
         print(f"{lacking:,} cells are pending or failed; their values are NaN.", file=sys.stderr)
     print(out)

@@ -1,31 +1,34 @@
 """An array file by file. Zarr reads an absent chunk as the fill value, and says nothing."""
 
 import os
-import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
+from sweep.store.locations import Location
+from sweep.store.schema import Json
 from sweep.store.trees import Stamp, Tree
 
+Values = np.ndarray  # of a variable, whose type the schema gives
 Index = tuple[int, ...]
 Region = tuple[slice, ...]
 MISSING, CORRUPT = "is missing", "is cut short or corrupt"
+NOT_FINITE = "lacks the values of a computed cell"
+FOREIGN = "holds values that this store did not compute"
 # A corrupt header can ask for any amount of memory.
-_UNDECODABLE = (ValueError, MemoryError, OverflowError, EOFError, zipfile.BadZipFile, zlib.error)
+_UNDECODABLE = (ValueError, MemoryError, OverflowError, EOFError, zlib.error)
 
 
 class DamageError(SweepError):
     """A file has turned out not to hold what was written."""
 
     @classmethod
-    def of(cls, root: os.PathLike[str], name: str) -> "DamageError":
+    def of(cls, root: Location, name: str) -> "DamageError":
         return cls(
             f"{name} is damaged in {root}. Run `sweep status --verify` on the store, then its "
             "study, which computes what was lost, and open it again"
@@ -33,22 +36,34 @@ class DamageError(SweepError):
 
 
 class ChunkedArray:
-    """A Zarr array. A block is the place of one of its files in the grid of them."""
+    """A Zarr array. A block is the place of one of its files in the grid of them.
 
-    def __init__(self, tree: Tree, name: str, metadata: dict[str, Any]) -> None:
+    Blocks, regions and values have their axes in the order of `dims`, however a copy has stored
+    them. `zarr` is the array as it is stored.
+    """
+
+    def __init__(self, tree: Tree, name: str, metadata: Json, dims: Sequence[str]) -> None:
         self.name, self._tree = name, tree
-        config: Any = {"write_empty_chunks": True}
-        described: Any = dict(metadata)
-        self.zarr: Any = zarr.Array(zarr.AsyncArray(described, tree.place(name), config=config))
-        self.shape: Index = self.zarr.shape
-        self.lengths: Index = self.zarr.shards or self.zarr.chunks
+        options: Json = {"metadata": dict(metadata), "config": {"write_empty_chunks": True}}
+        self.zarr = zarr.Array(zarr.AsyncArray(store_path=tree.place(name), **options))
+        stored = list(metadata["dimension_names"])
+        self._from_stored = [stored.index(dim) for dim in dims]
+        self._to_stored = [dims.index(dim) for dim in stored]
+        lengths = self.zarr.shards or self.zarr.chunks
+        self.shape: Index = tuple(self.zarr.shape[axis] for axis in self._from_stored)
+        self.lengths: Index = tuple(lengths[axis] for axis in self._from_stored)
         self.grid = tuple(-(-a // max(b, 1)) for a, b in zip(self.shape, self.lengths, strict=True))
 
     def blocks(self) -> Iterator[Index]:
         return np.ndindex(self.grid)
 
     def key(self, block: Index) -> str:
-        return f"{self.name}/{self.zarr.metadata.encode_chunk_key(block)}"
+        stored = tuple(block[axis] for axis in self._to_stored)
+        return f"{self.name}/{self.zarr.metadata.encode_chunk_key(stored)}"
+
+    def row(self, start: Index) -> list[Index]:
+        """The blocks that begin so, and differ only along the last axis."""
+        return [(*start, part) for part in range(self.grid[-1])]
 
     def region(self, block: Index) -> Region:
         """The values of a block, or of all the blocks that begin so."""
@@ -58,10 +73,12 @@ class ChunkedArray:
     def stamp(self, block: Index) -> Stamp | None:
         return self._tree.stamp(self.key(block))
 
-    def read(self, region: Region) -> NDArray[Any] | None:
+    def read(self, region: Region) -> Values | None:
         """None if a file cannot be decoded. A file that cannot be opened may yet be sound."""
+        whole = region + (slice(None),) * (len(self.shape) - len(region))
         try:
-            return np.array(self.zarr[region])
+            stored = np.array(self.zarr[tuple(whole[axis] for axis in self._to_stored)])
+            return stored.transpose(self._from_stored)
         except _UNDECODABLE:
             return None
         except OSError as error:
@@ -71,7 +88,7 @@ class ChunkedArray:
                 raise
             return None
 
-    def salvage(self, fill: Any) -> "Salvage":
+    def salvage(self, fill: complex | str | None) -> "Salvage":
         values = np.full(self.shape, self.zarr.fill_value, self.zarr.dtype)
         absent, broken = np.zeros((2, *self.shape), bool)
         faults = {}
@@ -92,7 +109,7 @@ class ChunkedArray:
 class Salvage:
     """What can be read of a small array, and which of its values are in files that cannot."""
 
-    values: NDArray[Any]
+    values: Values
     absent: NDArray[np.bool_]
     broken: NDArray[np.bool_]
     faults: dict[str, str]  # by file
@@ -102,16 +119,16 @@ def unreadable(error: OSError) -> SweepError:
     return SweepError(f"{error.filename or 'the store'} cannot be read: {error.strerror or error}")
 
 
-def is_whole_frame(path: str) -> bool:
-    """Whether a file is as long as the headers of its Zstandard frame say (RFC 8878, 3.1.1).
+def frame_checksum(path: str) -> bytes | None:
+    """The checksum that ends a Zstandard frame, from a few bytes of its file (RFC 8878, 3.1.1).
 
-    This finds a file that is empty or cut short from a few of its bytes.
+    None unless the file is as long as the frame's headers say: it is then empty or cut short.
     """
     descriptor = os.open(path, os.O_RDONLY)
     try:
         size, start = os.fstat(descriptor).st_size, os.pread(descriptor, 5, 0)
         if len(start) < 5 or start[:4] != b"\x28\xb5\x2f\xfd":
-            return False
+            return None
         flags = start[4]
         single_segment, has_checksum = flags >> 5 & 1, flags >> 2 & 1
         window_bytes, dictionary_bytes = 1 - single_segment, (0, 1, 2, 4)[flags & 3]
@@ -120,11 +137,12 @@ def is_whole_frame(path: str) -> bool:
         while offset + 3 <= size:
             header = int.from_bytes(os.pread(descriptor, 3, offset), "little")
             if not header:  # the zeros that a crash can leave
-                return False
+                return None
             is_last, is_one_byte_repeated = header & 1, header >> 1 & 3 == 1
             offset += 3 + (1 if is_one_byte_repeated else header >> 3)
             if is_last:
-                return offset + 4 * has_checksum == size
-        return False
+                is_whole = has_checksum and offset + 4 == size
+                return os.pread(descriptor, 4, offset) if is_whole else None
+        return None
     finally:
         os.close(descriptor)

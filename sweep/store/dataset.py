@@ -2,7 +2,7 @@
 
 import contextlib
 import uuid
-from typing import Any
+from pathlib import Path
 
 import dask.array
 import numpy as np
@@ -10,13 +10,14 @@ import xarray
 from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
-from sweep.store import means
-from sweep.store.chunks import DamageError, Region
+from sweep.store import digests, means
+from sweep.store.chunks import DamageError, Region, Values
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.layout import Layout, positions, read_layout, same_values
-from sweep.store.locations import Named, local_path
-from sweep.store.schema import BY_SPACING, DENSE, FIELDS, MEANS, WEIGHTING, Schema
-from sweep.study.problem import fixed_in
+from sweep.store.locations import Named, location_of
+from sweep.store.origins import check_one_problem
+from sweep.store.schema import BY_SPACING, DENSE, WEIGHTING, Schema
+from sweep.store.variables import FIELDS, MEANS
 
 _STORAGE_ATTRIBUTES = (DENSE, "coordinates", "_FillValue", "dtype")
 
@@ -26,14 +27,15 @@ class _Field:
 
     def __init__(self, found: Inspection, name: str) -> None:
         kind, layout = FIELDS[name], found.layout
-        self._root, self._array, self._stamps = layout.root, layout.arrays[name], found.chunks[name]
+        self._root, self._array = layout.root, layout.arrays[name]
+        self._stamps, self._sealed = found.fields[name].chunks, found.fields[name].sealed
         self._labels = {dim: layout.axes[dim] for dim in found.schema.dims(name)}
         self._problem, self._computed = layout.identity, found.computed(kind)
         # A cell that is computed again gets another time, and loses its error before its values.
-        self._marks = {key: found.values[key] for key in (f"{kind}_seconds", f"{kind}_error")}
+        self._witnesses = {key: found.values[key] for key in (f"{kind}_seconds", f"{kind}_error")}
         self.shape, self.ndim, self.dtype = self._array.shape, len(self._labels), np.dtype(complex)
 
-    def lazy(self) -> Any:
+    def lazy(self) -> dask.array.Array:
         name = f"{self._array.name}-{uuid.uuid4().hex}"
         meta = np.empty((0,) * self.ndim, self.dtype)
         if 0 in self.shape:
@@ -49,41 +51,52 @@ class _Field:
             return result
         block = tuple(p.start // n for p, n in zip(region, self._array.lengths, strict=True))
         values = self._array.read(region)
-        if self._array.stamp(block) != self._stamps[block]:
+        if self._stamps[block] and self._array.stamp(block) != self._stamps[block]:
             values = self._followed(region)
-        if values is None or not np.isfinite(values[wanted]).all():
+        if values is None or not self._is_sound(region, values):
             raise DamageError.of(self._root, self._array.key(block))
         result[wanted] = values[wanted]
         return result
 
-    def _relabelled(self, now: Layout, region: Region) -> dict[str, Any] | None:
+    def _is_sound(self, region: Region, values: Values) -> bool:
+        """In an archive or at a URL, this may be the first look at the chunk."""
+        wanted = self._computed[region[:-1]]
+        rows, sealed = values[wanted], self._sealed[region[:-1]][wanted]
+        if not np.isfinite(rows).all():
+            return False
+        if rows.shape[-1] < self.shape[-1] or not sealed.all():
+            return True
+        return np.array_equal(digests.of_rows(rows), sealed)
+
+    def _relabelled(self, now: Layout, region: Region) -> dict[str, Values] | None:
         """The labels of these cells, in a store that may have gained axes. None in another."""
-        fixed, gained = fixed_in(self._problem), set(now.schema.case) - self._labels.keys()
-        kept = (key for key in self._problem if key.split()[-1] not in gained)
-        if any(now.identity.get(key) != self._problem[key] for key in kept):
+        if self._problem.conflicts(now.identity) or not now.native:
             return None
         axes = zip(self._labels.items(), region, strict=True)
-        labels: dict[str, Any] = {dim: old[part] for (dim, old), part in axes}
-        return labels | {d: [float(fixed[d]) if d in fixed else now.axes[d][0]] for d in gained}
+        labels, fixed = {dim: old[part] for (dim, old), part in axes}, self._problem.fixed
+        for dim in set(now.schema.case) - labels.keys():
+            labels[dim] = np.array([float(fixed[dim])]) if dim in fixed else now.axes[dim][:1]
+        return labels
 
     def _followed(self, region: Region) -> NDArray[np.complex128]:
         """The same cells, from wherever the store keeps them now."""
         wanted = self._computed[region[:-1]]
         with contextlib.suppress(Exception):  # whatever is there now, the cure is the same
             now = read_layout(self._root)
-            if now and (labels := self._relabelled(now, region)):
+            labels = self._relabelled(now, region) if now else None
+            if now and labels:
                 dims = now.schema.dims(self._array.name)
                 places = tuple(positions(now.axes[dim], labels[dim]) for dim in dims)
-                values = now.arrays[self._array.name].zarr.oindex[places]
-                values = values.reshape(*wanted.shape, -1)
+                stored = now.arrays[self._array.name].zarr.oindex[places]
+                values = np.reshape(stored, (*wanted.shape, -1))
                 unchanged = all(
                     same_values(
-                        now.arrays[key].zarr.oindex[places[:-1]].reshape(wanted.shape)[wanted],
+                        np.reshape(now.arrays[key].zarr.oindex[places[:-1]], wanted.shape)[wanted],
                         old[region[:-1]][wanted],
                     )
-                    for key, old in self._marks.items()
+                    for key, old in self._witnesses.items()
                 )
-                if unchanged and np.isfinite(values[wanted]).all():
+                if unchanged and self._is_sound(region, values):
                     return values
         raise SweepError(
             f"{self._root} has changed since this dataset was opened; open it again with sweep.open"
@@ -97,7 +110,8 @@ def _fill_in_means(found: Inspection) -> None:
         for index in means.lacking(found.schema, name, found.values):
             fields = []
             for field, cell in means.sources_of(found.schema, name, index):
-                if (values := arrays[field].read(tuple(slice(i, i + 1) for i in cell))) is None:
+                values = arrays[field].read(tuple(slice(i, i + 1) for i in cell))
+                if values is None:
                     raise DamageError.of(found.layout.root, field)
                 fields.append(values.ravel())
             found.values[name][index] = means.mean_of(name, fields, weights)
@@ -115,10 +129,13 @@ def _plain(layout: Layout) -> xarray.Dataset:
 
 
 def as_dataset(found: Inspection) -> xarray.Dataset:
-    """The fields are read when they are used, and all else is in memory."""
+    """The fields, if they were inspected, are read when they are used. All else is in memory."""
     layout, variables = found.layout, {}
-    schema = Schema.of(layout.identity)  # today's, whatever the format
+    # Today's, as far as it follows from a store of an earlier format.
+    schema = Schema.of(layout.identity, has_spectra=found.schema.has_spectra)
     for name, variable in schema.variables.items():
+        if name not in found.fields and name not in found.values:
+            continue
         data = _Field(found, name).lazy() if name in FIELDS else found.values[name]
         if variable.dtype == "string":  # xarray cannot mix NumPy's own strings with NaN
             data = data.astype(object)
@@ -127,32 +144,35 @@ def as_dataset(found: Inspection) -> xarray.Dataset:
         if name in MEANS:
             attributes[WEIGHTING] = BY_SPACING
         variables[name] = xarray.Variable(variable.dims, data, attributes)
-    coordinates = {
-        name: variables.pop(name) for name in dict.fromkeys([*schema.coordinates, "eps"])
-    }
+    coordinates = {n: variables.pop(n) for n in dict.fromkeys([*schema.coordinates, "eps"])}
     attributes = {key: value for key, value in layout.attributes.items() if key != "coordinates"}
     return xarray.Dataset(variables, coordinates, attributes)
 
 
 def existing_layout(store: Named) -> Layout:
-    root = local_path(store)
-    if (layout := read_layout(root.expanduser().absolute())) is None:
+    root = location_of(store)
+    layout = read_layout(root.absolute() if isinstance(root, Path) else root)
+    if layout is None:
         raise InputError(f"there is no store at {root}; `sweep run` makes one")
     return layout
 
 
 def open_dataset(store: Named) -> xarray.Dataset:
+    """A store that is fit to be analysed: a join of different problems is refused."""
+    dataset = read_dataset(store)
+    check_one_problem(dataset, location_of(store))
+    return dataset
+
+
+def read_dataset(store: Named) -> xarray.Dataset:
     layout = existing_layout(store)
     if layout.misfit:  # a part of a store, which no run will change
         return _plain(layout)
     found = Inspection(layout, Depth.FILES)
     _fill_in_means(found)
     dataset = as_dataset(found)
-    added = [
-        k
-        for k, v in layout.metadata.items()
-        if k not in layout.schema.variables and "shape" in v and "/" not in k
-    ]
+    arrays = (name for name, node in layout.metadata.items() if "shape" in node and "/" not in name)
+    added = [name for name in arrays if name not in layout.schema.variables]
     if added:
         plain = _plain(layout)
         dataset = dataset.assign({name: plain[name].variable for name in added})

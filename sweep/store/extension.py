@@ -6,48 +6,56 @@ extension, so a reader that opened the store earlier goes on seeing it as it was
 """
 
 import itertools
+import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.store import files, fit
-from sweep.store.chunks import DamageError
+from sweep.status import Status
+from sweep.store import conformity, digests, files, seals
+from sweep.store.chunks import DamageError, Values
 from sweep.store.contents import Contents
+from sweep.store.digests import Digests
 from sweep.store.inspection import SUSPECTS, Inspection
 from sweep.store.layout import Layout, consolidated, positions, same_values
 from sweep.store.means import across
 from sweep.store.schema import (
-    FIELDS,
     FORMAT_VERSION,
     KEY_ENCODINGS,
-    MEANS,
     ROOT_COPY,
-    RUN_SETTINGS,
     WORK_GROUP,
+    Schema,
     group_metadata,
     key_encoding_of,
 )
 from sweep.store.trees import Directory
+from sweep.store.variables import FIELDS, MEANS, RUN_SETTINGS
 
+Item = TypeVar("Item")
+Dims = tuple[str, ...]
 Moves = dict[str, NDArray[np.intp]]  # where each place on an old axis lies on the new one
 
 
 def _serves(found: Inspection, contents: Contents) -> bool:
     """Whether the old layout will do as it is."""
     old = found.layout
-    if old.schema != contents.schema or old.attributes.get("format_version") != FORMAT_VERSION:
+    if old.schema != contents.schema or not found.is_sealed or found.faults or found.unweighted:
         return False
-    same_axes = all(np.array_equal(old.axes[dim], axis) for dim, axis in contents.axes.items())
-    return same_axes and old.native and not found.faults and not found.unweighted
+    return (
+        all(np.array_equal(old.axes[dim], axis) for dim, axis in contents.axes.items())
+        # The seals cover these too.
+        and old.attributes["problem"] == contents.attributes["problem"]
+        and old.run_identities == json.loads(contents.attributes["runs"])
+    )
 
 
 def next_generation(old: Layout) -> int:
     """The first whose names for chunks are free."""
-    taken = {fit.key_encoding(old.metadata[name]) for name in old.schema.variables}
+    taken = {conformity.key_encoding(old.metadata[name]) for name in old.schema.variables}
     if len(taken) == len(KEY_ENCODINGS):
         raise InputError(f"{old.root} mixes too many chunk key encodings; copy it with xarray")
     later = itertools.count(old.generation + 1)
@@ -58,7 +66,8 @@ def lay_out(root: Path, found: Inspection | None, contents: Contents) -> Layout:
     """Bring the store to these contents; nothing is written that is already so."""
     old = found.layout if found else None
     metadata, attributes = dict(old.metadata) if old else {}, dict(contents.attributes)
-    if afresh := not (found and _serves(found, contents)):
+    afresh = not (found and _serves(found, contents))
+    if afresh:
         sizes = {name: len(axis) for name, axis in contents.axes.items()}
         attributes["generation"] = generation = next_generation(old) if old else 0
         schema = contents.schema
@@ -71,59 +80,116 @@ def lay_out(root: Path, found: Inspection | None, contents: Contents) -> Layout:
     files.write_json(root, f"{WORK_GROUP}/zarr.json", group_metadata({}))
     if afresh:
         if old:  # so that it never lags by more than one generation
-            _write_array_metadata(old)
-        _build(found, new, contents)
+            _write_array_metadata(root, old)
+        _build(root, found, new, contents)
+    elif found:
+        _tidy(root, found)
     _write_settings(new, contents)
-    if files.write_json(root, "zarr.json", document) or (root / ROOT_COPY).exists():
-        files.write_json(root, ROOT_COPY, document)
-    _write_array_metadata(new)
+    write_root(root, new)
+    _write_array_metadata(root, new)
     (root / SUSPECTS).unlink(missing_ok=True)
     return new
 
 
-def _write_array_metadata(layout: Layout) -> None:
+def write_root(root: Path, layout: Layout) -> None:
+    if files.write_json(root, "zarr.json", layout.document) or (root / ROOT_COPY).exists():
+        files.write_json(root, ROOT_COPY, layout.document)
+
+
+def _write_array_metadata(root: Path, layout: Layout) -> None:
     """That of new arrays first: while any is lacking, the others then show that they lag."""
     names = layout.schema.variables
-    for name in sorted(names, key=lambda name: (layout.root / name / "zarr.json").exists()):
-        files.write_json(layout.root, f"{name}/zarr.json", layout.metadata[name])
+    for name in sorted(names, key=lambda name: (root / name / "zarr.json").exists()):
+        files.write_json(root, f"{name}/zarr.json", layout.metadata[name])
 
 
-def _build(found: Inspection | None, new: Layout, contents: Contents) -> None:
-    old = found.layout if found else None
-    moves = {dim: positions(contents.axes[dim], axis) for dim, axis in contents.old_axes.items()}
-    for name, variable in new.schema.variables.items():
-        files.make_directories(directory := new.root / name)
-        kept = (None, fit.key_encoding(old.metadata[name]) if old and name in old.arrays else None)
-        for entry in directory.iterdir():
+def _tidy(root: Path, found: Inspection) -> None:
+    """Remove the chunks of pending cells, which may be another store's, and vouch for the rest."""
+    for field in found.fields.values():
+        for key in field.strays:
+            files.remove(root / key)
+    if not all(field.is_vouched for field in found.fields.values()):
+        _vouch(root, found.layout, {name: field.sealed for name, field in found.fields.items()})
+
+
+def _vouch(root: Path, layout: Layout, sealed: dict[str, Digests]) -> None:
+    vouchers = []
+    for name, fields in sealed.items():
+        array = layout.arrays[name]
+        for start in np.ndindex(array.grid[:-1]):
+            if fields[array.region(start)].any():
+                vouchers.append(seals.voucher_for(root, array, start, fields[array.region(start)]))
+    seals.replace_vouchers(root, vouchers)
+
+
+def _build(root: Path, found: Inspection | None, new: Layout, contents: Contents) -> None:
+    schema, old = new.schema, found.layout.array_metadata if found else {}
+    for name in schema.arrays:
+        files.make_directories(root / name)
+        kept = (None, conformity.key_encoding(old[name]) if name in old else None)
+        for entry in (root / name).iterdir():
             if key_encoding_of(entry.name) not in kept:
                 files.remove(entry)
-        target = new.arrays[name]
-        if name in FIELDS:
-            if found:
-                _carry_field_over(found, new, name, moves)
-            for path, _, _ in os.walk(directory):
-                files.sync_directory(Path(path))
-        elif name in new.schema.axes:
-            target.zarr[:] = contents.axes[name]
-        elif 0 not in target.shape:
-            values = np.full(target.shape, variable.fill, variable.numpy_dtype)
-            if found:
-                where = np.ix_(*(moves[dim] for dim in variable.dims))
-                if name not in found.schema.variables:
-                    values[where] = contents.inherited.get(name, variable.fill)
-                # A copy may be of a part of x, so its means are taken again.
-                elif found.layout.native or name not in MEANS:
-                    values[where] = across(
-                        found.values[name], found.schema.dims(name), variable.dims
-                    )
-            target.zarr[...] = values
+    moves = {dim: positions(contents.axes[dim], axis) for dim, axis in contents.old_axes.items()}
+    values = dict(contents.axes)
+    for name, variable in schema.variables.items():
+        if name not in FIELDS and name not in values:
+            values[name] = np.full(new.arrays[name].shape, variable.fill, variable.numpy_dtype)
+    if found:
+        _carry_values_over(found, new, values, moves)
+    for name, array in values.items():
+        if array.size:
+            new.arrays[name].zarr[...] = array
+
+    sealed = {}
+    for name in schema.fields:
+        sealed[name] = np.zeros(new.arrays[name].shape[:-1], np.uint64)
+        if found:
+            _carry_field_over(root, found, new, name, moves)
+            status = f"{FIELDS[name]}_status"
+            _move(
+                found.fields[name].sealed,
+                found.schema.dims(status),
+                sealed[name],
+                schema.dims(status),
+                moves,
+            )
+            _complete_digests(new, name, sealed[name], seals.claimed(FIELDS[name], values))
+        for path, _, _ in os.walk(root / name):
+            files.sync_directory(Path(path))
+    sealer = seals.Sealer(new)
+    for group in schema.sealed:
+        target = new.arrays[seals.seal_name(group)]
+        if 0 not in target.shape:
+            fields = sealed.get(f"u_{group}", np.zeros(target.shape, np.uint64))
+            target.zarr[...] = sealer.all_seals(group, values, fields)
+    _vouch(root, new, sealed)
 
 
-def _carry_field_over(found: Inspection, new: Layout, name: str, moves: Moves) -> None:
+def _move(old: Values, old_dims: Dims, new: Values, dims: Dims, moves: Moves) -> None:
+    new[np.ix_(*(moves[dim] for dim in dims))] = across(old, old_dims, dims)
+
+
+def _carry_values_over(
+    found: Inspection, new: Layout, values: dict[str, Values], moves: Moves
+) -> None:
+    """Those of all but the axes and the fields."""
+    old = Schema.of(found.layout.identity, has_spectra=found.schema.has_spectra)
+    carried = (values.keys() & found.values.keys()) - {*new.schema.axes}
+    if not found.layout.native:  # a copy may be of a part of x, so its means are taken again
+        carried -= MEANS.keys()
+    for name in carried:
+        _move(found.values[name], old.dims(name), values[name], new.schema.dims(name), moves)
+    if new.schema.breaking and found.layout.format < FORMAT_VERSION:  # it sought only a bell's
+        status = values["breaking_status"]
+        status[status == Status.FAILED] = Status.PENDING
+
+
+def _carry_field_over(root: Path, found: Inspection, new: Layout, name: str, moves: Moves) -> None:
     source, target = found.layout.arrays[name], new.arrays[name]
     old_dims, dims = found.schema.dims(name), new.schema.dims(name)
 
-    def widened(old: tuple[Any, ...], gained: Any) -> tuple[Any, ...]:
+    def widened(old: tuple[Item, ...], gained: Item) -> tuple[Item, ...]:
         return tuple(old[old_dims.index(dim)] if dim in old_dims else gained for dim in dims)
 
     places, lengths = [moves[dim] for dim in dims], widened(source.lengths, 1)
@@ -131,25 +197,43 @@ def _carry_field_over(found: Inspection, new: Layout, name: str, moves: Moves) -
     stays = [np.array_equal(p, np.arange(n)) for p, n in zip(places, target.shape, strict=True)]
     alike = found.layout.native and lengths == target.lengths
     alike &= all(stay or length == 1 for stay, length in zip(stays, lengths, strict=True))
-    for block in found.chunks[name]:
-        if alike:
+    for block in found.fields[name].chunks:
+        region = source.region(block)
+        foreign = found.foreign[FIELDS[name]][region[:-1]]
+        if alike and not foreign.any():
             steps = zip(widened(block, 0), places, stays, strict=True)
             moved = tuple(number if stay else int(place[number]) for number, place, stay in steps)
-            files.link_file(new.root, source.key(block), target.key(moved))
+            files.link_file(root, source.key(block), target.key(moved))
             continue
-        region = source.region(block)
-        if (values := source.read(region)) is None:
-            raise DamageError.of(new.root, source.key(block))
+        values = source.read(region)
+        if values is None:
+            raise DamageError.of(root, source.key(block))
+        if foreign.any():
+            values[~found.computed(FIELDS[name])[region[:-1]]] = complex(np.nan, np.nan)
         if not np.isnan(values).all():
             parts = zip(places, widened(region, slice(None)), strict=True)
-            where: Any = tuple(place[part] for place, part in parts)
+            where = tuple(place[part] for place, part in parts)
             target.zarr.oindex[where] = across(values, old_dims, dims)
+
+
+def _complete_digests(new: Layout, name: str, sealed: Digests, computed: NDArray[np.bool_]) -> None:
+    """Read the computed cells that had no seal."""
+    array = new.arrays[name]
+    sealed[~computed] = 0
+    for start in np.ndindex(array.grid[:-1]):
+        cells = array.region(start)
+        wanted = computed[cells] & (sealed[cells] == 0)
+        if wanted.any():
+            values = array.read(cells)
+            if values is None or not np.isfinite(values[wanted]).all():
+                raise DamageError.of(new.root, name)
+            sealed[cells][wanted] = digests.of_rows(values[wanted])
 
 
 def _write_settings(new: Layout, contents: Contents) -> None:
     rows = positions(contents.axes["run"], list(contents.settings))
     for key in RUN_SETTINGS if len(rows) else ():
-        stored = new.arrays[key].zarr[:]
+        stored = np.array(new.arrays[key].zarr[:])
         values = stored.copy()
         values[rows] = [settings[key] for settings in contents.settings.values()]
         if not same_values(values, stored):

@@ -9,8 +9,8 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
 from sweep.errors import SweepError
@@ -23,7 +23,8 @@ UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errn
 
 
 def _sync(descriptor: int) -> None:
-    if full_sync := getattr(fcntl, "F_FULLFSYNC", None):  # macOS's fsync stops at the drive's cache
+    full_sync = getattr(fcntl, "F_FULLFSYNC", None)  # macOS's fsync stops at the drive's cache
+    if full_sync:
         try:
             fcntl.fcntl(descriptor, full_sync)
             return
@@ -65,7 +66,7 @@ def write_file(root: Path, key: str, content: bytes) -> None:
     sync_directory(path.parent)
 
 
-def write_json(root: Path, key: str, document: Any) -> bool:
+def write_json(root: Path, key: str, document: object) -> bool:
     """Write the document unless it is already there, and return whether it was written."""
     content = json.dumps(document, indent=1, allow_nan=False).encode()
     if (root / key).is_file() and (root / key).read_bytes() == content:
@@ -98,11 +99,11 @@ def remove_partial_files(root: Path) -> None:
 class DurableStore(LocalStore):
     """Zarr renames a chunk into place but never syncs it."""
 
-    def set_sync(self, key: str, value: Any) -> None:
+    def set_sync(self, key: str, value: Buffer) -> None:
         """The way in for Zarr's `FusedCodecPipeline`; "sync" here means "not async"."""
         write_file(self.root, key, value.to_bytes())
 
-    async def set(self, key: str, value: Any) -> None:
+    async def set(self, key: str, value: Buffer) -> None:
         self.set_sync(key, value)
 
 

@@ -1,15 +1,15 @@
 """A study's plan, from what a store holds of it."""
 
-from typing import Any
-
 import numpy as np
 
+from sweep.methods.protocol import Transform
 from sweep.status import Status
+from sweep.store.chunks import Values
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.labels import aligned, widened
 from sweep.store.layout import Layout, places
 from sweep.store.means import across
-from sweep.store.schema import Schema
+from sweep.store.schema import FORMAT_VERSION, Schema
 from sweep.study.plan import Cells, Plan
 from sweep.study.spec import Spec
 
@@ -22,22 +22,23 @@ def plan_for(spec: Spec, store: Layout | None, found: Inspection | None = None) 
         axes = widened(spec.problem, store.identity, store.axes)
         if not (found or store.mended):
             found = Inspection(store, Depth.FILES)
-    schema, asked, rows = Schema.of(spec.identity()), spec.labels, {}
+    has_spectra = any(isinstance(run.method, Transform) for run in spec.runs)
+    schema, asked, rows = Schema.of(spec.identity(), has_spectra=has_spectra), spec.labels, {}
     for dim, labels in asked.items():
         index = places(axes[dim]) if store else {}
         rows[dim] = np.array([index.get(label, -1) for label in labels], int)
 
-    def read(name: str, dims: tuple[str, ...], fill: Any) -> Any:
+    def read(name: str, dims: tuple[str, ...], fill: float) -> Values:
         values = np.full([len(asked[dim]) for dim in dims], fill)
         if store and name in store.schema.variables:
-            stored = found.values[name] if found else store.arrays[name].zarr[...]
+            stored = found.values[name] if found else np.array(store.arrays[name].zarr[...])
             stored = across(stored, store.schema.dims(name), dims)
             held = [rows[dim] >= 0 for dim in dims]
             where = (rows[dim][mask] for dim, mask in zip(dims, held, strict=True))
             values[np.ix_(*held)] = stored[np.ix_(*where)]
         return values
 
-    def cells(kind: str, tolerance: Any) -> Cells:
+    def cells(kind: str, tolerance: float | Values) -> Cells:
         if kind not in schema.kinds:
             nothing = np.zeros((0, len(spec.t)) if kind == "ist" else 0)
             return Cells(nothing.astype(np.int8), nothing, nothing, tolerance)
@@ -49,5 +50,9 @@ def plan_for(spec: Spec, store: Layout | None, found: Inspection | None = None) 
     pde = cells("pde", across(tolerances, ("run",), schema.cell_dims("pde")))
     unsought = np.zeros(0, bool)
     if schema.breaking:
-        unsought = read("breaking_status", schema.breaking, 0) == Status.PENDING
+        # Earlier formats lack the place, and sought the time only for a bell with no phase.
+        status = read("breaking_status", schema.breaking, 0)
+        is_final = (status == Status.FAILED) & (not store or store.format == FORMAT_VERSION)
+        has_place = ~np.isnan(read("breaking_x", schema.breaking, np.nan))
+        unsought = ~(is_final | ((status == Status.DONE) & has_place))
     return Plan(spec, cells("spectrum", np.nan), cells("ist", spec.ist_tolerance), pde, unsought)

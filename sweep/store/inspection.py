@@ -1,37 +1,34 @@
-"""What of a store can be trusted. A cell that has lost any part of its record counts as failed.
+"""What of a store can be trusted.
 
+A cell counts as failed if it has lost any part of its record, or has any from another store.
 Nothing is written here. Readers are shown the result, and a writer builds its layout from it.
 """
 
 import contextlib
 import enum
+import functools
 import json
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.status import COMPUTED, Status
-from sweep.store import files, means
-from sweep.store.chunks import CORRUPT, MISSING, Index, Salvage, is_whole_frame, unreadable
+from sweep.store import files, means, seals
+from sweep.store.chunks import CORRUPT, FOREIGN, NOT_FINITE, Salvage, Values, unreadable
+from sweep.store.digests import Digests
+from sweep.store.fields import FieldCheck
 from sweep.store.layout import Layout, same_values
-from sweep.store.schema import (
-    CELLS,
-    FIELDS,
-    OF_TIME_STEPS,
-    WEIGHTING,
-    WORK_GROUP,
-)
-from sweep.store.trees import Directory, Stamp
+from sweep.store.marks import expected_marks
+from sweep.store.schema import WEIGHTING, WORK_GROUP
+from sweep.store.trees import Directory
+from sweep.store.variables import CELLS, FIELDS, MARKS, OF_TIME_STEPS
 
 SUSPECTS = f"{WORK_GROUP}/suspects.json"  # chunks whose checksums have been seen to fail
-_FEW_VALUES, _FEW_CHUNKS = 2**20, 128  # a field this small is read whole in about 0.1 s
-_NOT_FINITE = "lacks the values of a computed cell"
 
 
 class Depth(enum.IntEnum):
     RECORDS = 0  # every array but the fields
-    FILES = 1  # and that each chunk of the fields is there, and of its full length
+    FILES = 1  # and that each chunk of the fields is there, whole, and the store's own
     CHECKSUMS = 2  # and all that those hold
 
 
@@ -39,14 +36,20 @@ class Inspection:
     def __init__(self, layout: Layout, depth: Depth = Depth.FILES) -> None:
         layout.check_whole()
         self.layout, self.schema = layout, layout.schema
-        self.values: dict[str, NDArray[Any]] = {}  # of all but the fields, with the damage marked
-        self.chunks: dict[str, dict[Index, Stamp]] = {}  # the readable chunks of each field
+        self.values: dict[str, Values] = {}  # of all but the fields, with the damage marked
+        self.fields: dict[str, FieldCheck] = {}
         self.faults: dict[str, str] = {}  # what is wrong with each file or variable
-        self.unweighted = False  # whether the means are the first release's, on an uneven grid
+        self.foreign: dict[str, NDArray[np.bool_]] = {}  # the cells of each kind that are not ours
+        self.is_sealed = layout.is_sealed  # unless seals have been lost
+        self.unweighted = False  # whether the means are format 1's plain ones, on an uneven grid
+        self._damaged: dict[str, NDArray[np.bool_]] = {}
         try:
             self.metadata_faults = layout.metadata_faults()
             self._read_coordinates()
             self._read_records()
+            self._seals = {group: self._read_seals(group) for group in self.schema.sealed}
+            self._check_origins()
+            self._check_breaking()
             for name in self.schema.fields if depth >= Depth.FILES else ():
                 self._check_field(name, depth)
         except OSError as error:
@@ -61,10 +64,25 @@ class Inspection:
         return np.isin(self.values[f"{kind}_status"], COMPUTED)
 
     def _fail(self, kind: str, name: str, cells: NDArray[np.bool_]) -> None:
+        self._damaged[kind] |= cells
         self.values[f"{kind}_status"][cells] = Status.FAILED
         self.values[f"{kind}_message"][cells] = (
             f"damaged on disk, with the loss of {name}; run the study to compute it again"
         )
+
+    def _disown(self, kind: str, cells: NDArray[np.bool_]) -> None:
+        """Fail cells that have values of another store's, and keep none of theirs."""
+        self.foreign[kind] |= cells
+        self._blank(kind, cells)
+        self.values[f"{kind}_status"][cells] = Status.FAILED
+        self.values[f"{kind}_message"][cells] = (
+            "damaged on disk, with values that this store did not compute, as when another store "
+            "is copied over it; run the study to compute it again"
+        )
+
+    def _blank(self, kind: str, cells: NDArray[np.bool_]) -> None:
+        for name in self.schema.sealed[kind]:
+            self.values[name][cells] = self.schema.variables[name].fill
 
     def _read_coordinates(self) -> None:
         self.values |= self.layout.coordinates
@@ -93,15 +111,13 @@ class Inspection:
             dense = self.layout.is_dense(name)
             self.faults |= {k: f for k, f in found.faults.items() if dense or f == CORRUPT}
         for kind in self.schema.kinds:
-            for name in (name for name in CELLS[kind] if name not in FIELDS):
-                if (cells := self._bereft(kind, name, stored[name])).any():
+            self._damaged[kind] = np.zeros_like(self.computed(kind))
+            self.foreign[kind] = np.zeros_like(self.computed(kind))
+            for name in (name for name in CELLS[kind] if name in stored):
+                cells = self._bereft(kind, name, stored[name])
+                if cells.any():
                     self._fail(kind, name, cells)
-                    self.faults |= stored[name].faults or {name: _NOT_FINITE}
-        if self.schema.breaking:
-            status = self.values["breaking_status"]
-            if (cells := (status == Status.DONE) & np.isnan(self.values["breaking_time"])).any():
-                status[cells] = Status.PENDING
-                self.faults |= stored["breaking_time"].faults or {"breaking_time": _NOT_FINITE}
+                    self.faults |= stored[name].faults or {name: NOT_FINITE}
 
     def _bereft(self, kind: str, name: str, stored: Salvage) -> NDArray[np.bool_]:
         """The cells that have lost their value of this variable."""
@@ -116,10 +132,13 @@ class Inspection:
         elif part in ("error", "tolerance"):
             lost, needed = np.isnan(stored.values), needed & self._has_tolerance(kind)
         elif name in OF_TIME_STEPS:
-            steps = self.values["method"] != "inverse-scattering"
-            needed = needed & means.across(steps, ("run",), self.schema.cell_dims(kind))
+            # A run that takes no steps has none of these.
+            needed = needed & ~np.isnan([self.values[other] for other in OF_TIME_STEPS]).all(axis=0)
         elif part == "eps":
             lost = np.isnan(stored.values)
+        elif part.endswith("eigenvalue") and not self.schema.has_ensemble:
+            # They may be of any number, and xarray writes no chunk that is all NaN.
+            lost = np.asarray((lost if self.layout.is_dense(name) else stored.broken).any(axis=-1))
         elif part.endswith("eigenvalue"):
             dims, N = self.schema.dims(name), self.values["N"]
             count = (~np.isnan(stored.values)).sum(axis=-1)
@@ -134,6 +153,60 @@ class Inspection:
             ~np.isnan(self.values["tolerance"]), ("run",), self.schema.cell_dims(kind)
         )
 
+    def _read_seals(self, group: str) -> tuple[Digests, NDArray[np.bool_]]:
+        """The seals, and where they are known. A cell whose seal is lost is taken on trust."""
+        name = seals.seal_name(group)
+        if not self.layout.is_sealed:
+            shape = [len(self.values[dim]) for dim in self.schema.dims(name)]
+            return np.zeros(shape, np.uint64), np.zeros(shape, bool)
+        found = self.layout.arrays[name].salvage(0)
+        self.is_sealed &= not found.faults
+        return found.values, ~(found.absent | found.broken)
+
+    def _with_broken_seals(self, group: str) -> NDArray[np.bool_]:
+        stored, known = self._seals[group]
+        if not known.any():
+            return known
+        expected = self._sealer.all_seals(group, self.values, seals.field_digests(stored))
+        return known & seals.claimed(group, self.values) & (stored != expected)
+
+    @functools.cached_property
+    def _sealer(self) -> seals.Sealer:
+        return seals.Sealer(self.layout)
+
+    def _check_origins(self) -> None:
+        """In a copy, another problem's cells are a join's, which is for `origins` to refuse."""
+        marks = expected_marks(self.layout)
+        for name, mark in marks.items():
+            self.values.setdefault(name, np.full(mark.shape, np.nan))
+        for kind in self.schema.kinds if self.layout.native else ():
+            computed = self.computed(kind)
+            foreign = self._with_broken_seals(kind) & ~self._damaged[kind]
+            for name in (name for name in marks if MARKS[name] == kind):
+                foreign |= computed & (np.abs(self.values[name] - marks[name]) > 0)
+            if kind == "spectrum":
+                self._blank(kind, self.values["spectrum_status"] == Status.PENDING)
+            else:
+                is_done = self.values[f"{kind}_status"] == Status.DONE
+                missed = self.values[f"{kind}_error"] > self.values[f"{kind}_tolerance"]
+                foreign |= is_done & missed
+            if foreign.any():
+                self._disown(kind, foreign)
+                self.faults[f"the record of the {kind} cells"] = FOREIGN
+        for name, mark in marks.items():  # earlier formats have none
+            given = np.where(np.isnan(self.values[name]), mark, self.values[name])
+            self.values[name] = np.where(self.computed(MARKS[name]), given, np.nan)
+
+    def _check_breaking(self) -> None:
+        if self.schema.breaking:
+            status = self.values["breaking_status"]
+            lost = (status == Status.DONE) & np.isnan(self.values["breaking_time"])
+            foreign = self._with_broken_seals("breaking")
+            is_explained = any(key.startswith("breaking_") for key in self.faults)
+            if (lost | foreign).any() and not is_explained:
+                self.faults["breaking_time"] = NOT_FINITE if lost.any() else FOREIGN
+            self._blank("breaking", lost | foreign)
+
     def _suspects(self, name: str) -> set[str]:
         """Chunks to read in full: those that failed before, and those behind a mean that is NaN."""
         array, suspects = self.layout.arrays[name], set()
@@ -141,36 +214,20 @@ class Inspection:
             suspects |= set(json.loads(self.layout.tree.document(SUSPECTS) or "[]"))
         for mean in self.schema.means:
             for index in means.lacking(self.schema, mean, self.values):
-                if cell := dict(means.sources_of(self.schema, mean, index)).get(name):
-                    row = [i // length for i, length in zip(cell, array.lengths, strict=False)]
-                    suspects |= {array.key((*row, part)) for part in range(array.grid[-1])}
+                cell = dict(means.sources_of(self.schema, mean, index)).get(name)
+                if cell:
+                    start = tuple(i // n for i, n in zip(cell, array.lengths, strict=False))
+                    suspects.update(map(array.key, array.row(start)))
         return suspects
 
     def _check_field(self, name: str, depth: Depth) -> None:
-        layout, kind = self.layout, FIELDS[name]
-        array, computed, suspects = layout.arrays[name], self.computed(kind), self._suspects(name)
-        small = np.prod(array.shape) <= _FEW_VALUES and np.prod(array.grid) <= _FEW_CHUNKS
-        framed = isinstance(layout.tree, Directory) and layout.native
-        self.chunks[name], lost = {}, np.zeros_like(computed)
-        for block in array.blocks():
-            key, fault = array.key(block), None
-            if (stamp := layout.tree.stamp(key)) is None:
-                fault = MISSING if computed[array.region(block[:-1])].any() else None
-            elif depth == Depth.CHECKSUMS or small or key in suspects or not stamp[0]:
-                cells = array.region(block[:-1])
-                if (values := array.read(array.region(block))) is None:
-                    fault = CORRUPT
-                elif (blank := computed[cells] & ~np.isfinite(values).all(axis=-1)).any():
-                    lost[cells] |= blank
-                    self.faults[key] = _NOT_FINITE
-            elif framed and not is_whole_frame(f"{layout.root}/{key}"):
-                fault = CORRUPT
-            if fault:
-                lost[array.region(block[:-1])] = True
-                self.faults[key] = fault
-            elif stamp:
-                self.chunks[name][block] = stamp
-        self._fail(kind, name, lost & computed)
+        kind = FIELDS[name]
+        status, sealed = self.values[f"{kind}_status"], seals.field_digests(self._seals[kind][0])
+        suspects = None if depth == Depth.CHECKSUMS else self._suspects(name)
+        self.fields[name] = found = FieldCheck(self.layout, name, status, sealed, suspects)
+        self.faults |= found.faults
+        self._fail(kind, name, found.lost & self.computed(kind))
+        self._disown(kind, found.foreign)
 
     def _settle_means(self) -> None:
         uneven = means.uneven_weights(self.values["x"]) is not None
@@ -178,7 +235,10 @@ class Inspection:
             values = self.values[name]
             values[~means.defined(self.schema, name, self.values)] = np.nan
             if means.lacking(self.schema, name, self.values):
-                self.faults[name] = _NOT_FINITE
+                self.faults[name] = NOT_FINITE
+            foreign = self._with_broken_seals(name)
+            if foreign.any():
+                values[foreign], self.faults[name] = np.nan, FOREIGN
             if uneven and WEIGHTING not in self.layout.metadata[name].get("attributes", {}):
                 self.unweighted = True
                 values[...] = np.nan
@@ -187,7 +247,8 @@ class Inspection:
         """Name the damaged chunks of the fields, which a quicker look would pass, for a run."""
         keys = sorted(key for key in self.faults if key.partition("/")[0] in FIELDS)
         unseen = keys and set(keys) - Inspection(self.layout).faults.keys()
-        if unseen and isinstance(self.layout.tree, Directory):
+        tree = self.layout.tree
+        if unseen and isinstance(tree, Directory):
             with contextlib.suppress(OSError):  # nobody can run on a store that is read-only
-                files.make_directories(self.layout.root / WORK_GROUP)
-                files.write_json(self.layout.root, SUSPECTS, keys)
+                files.make_directories(tree.root / WORK_GROUP)
+                files.write_json(tree.root, SUSPECTS, keys)

@@ -4,33 +4,31 @@ from __future__ import annotations
 
 import functools
 import json
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from sweep.errors import InputError
-from sweep.store import fit
-from sweep.store.chunks import CORRUPT, MISSING, ChunkedArray, Salvage
+from sweep.errors import InputError, SweepError
+from sweep.store import conformity
+from sweep.store.chunks import CORRUPT, MISSING, ChunkedArray, Salvage, Values
+from sweep.store.labels import replayed
+from sweep.store.locations import Location, Url
 from sweep.store.schema import (
     DENSE,
-    FIELDS,
     FORMAT_NAME,
     FORMAT_VERSION,
     ROOT_COPY,
     STANDARD_NAMES,
     WORK_GROUP,
+    Json,
     Schema,
     key_encoding_of,
 )
-from sweep.store.trees import Tree, tree_at
-from sweep.study.problem import Identity, fixed_in
-
-if TYPE_CHECKING:
-    import xarray
+from sweep.store.trees import Archive, Tree, tree_at
+from sweep.store.variables import FIELDS
+from sweep.study.problem import ProblemIdentity
 
 _NEVER_BLANK = ("run_name", "method", "initial")
 _IN_EVERY_STORE = {"u_pde", "pde_status"}
@@ -41,48 +39,46 @@ _MALFORMED = (ValueError, KeyError, TypeError, AttributeError, IndexError)
 class Layout:
     """The root metadata, which holds that of every array. Replacing it commits a change."""
 
-    root: Path
-    document: dict[str, Any]
+    root: Location
+    document: Json
     tree: Tree
     mended: bool = False  # whether the holder of the lock has just made it sound
 
     @property
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> Json:
         return self.document["attributes"]
 
     @property
-    def metadata(self) -> dict[str, dict[str, Any]]:
+    def metadata(self) -> dict[str, Json]:
         return self.document["consolidated_metadata"]["metadata"]
+
+    @property
+    def format(self) -> int:
+        """A join of two formats has none, and is taken for the first."""
+        return self.attributes.get("format_version", 1)
 
     @property
     def generation(self) -> int:
         return self.attributes.get("generation", 0)
 
     @functools.cached_property
-    def identity(self) -> Identity:
-        """That of its problem."""
+    def identity(self) -> ProblemIdentity:
         try:
-            identity = {
-                key: str(text) for key, text in json.loads(self.attributes["problem"]).items()
-            }
-            fixed_in(identity)
+            return ProblemIdentity.from_json(self.attributes["problem"])
         except _MALFORMED:
             raise InputError(
                 f"{self.root} has an attribute `problem` that cannot be read"
             ) from None
-        return identity
 
     @functools.cached_property
     def schema(self) -> Schema:
-        # A copy of what `sweep.open` gives of format 1 has the coordinate.
-        has_radiation = self.attributes.get("format_version", 1) > 1 or "radiation" in self.metadata
-        return Schema.of(self.identity, has_radiation=has_radiation)
+        return Schema.found(self.identity, self.metadata)
 
     def history(self, key: str) -> list[str]:
         texts = self.attributes.get(f"{key}_history", [])
         return [texts] if isinstance(texts, str) else texts
 
-    @property
+    @functools.cached_property
     def run_identities(self) -> dict[str, dict[str, str]]:
         """A copy may have lost a run and kept its identity, or gained one without."""
         known, labels = json.loads(self.attributes.get("runs", "{}")), self.axes["run"].tolist()
@@ -93,7 +89,7 @@ class Layout:
         """Why this is not a whole store, if it is not: it is then only fit to be read."""
         if "problem" not in self.attributes:
             return "it lacks the attribute `problem`, as a join of different problems does"
-        return fit.misfit(self.schema, self.metadata)
+        return conformity.misfit(self.schema, self.metadata)
 
     def check_whole(self) -> None:
         if self.misfit:
@@ -103,26 +99,40 @@ class Layout:
 
     @functools.cached_property
     def native(self) -> bool:
-        return fit.is_native(self.schema, self.metadata, self.generation)
+        return conformity.is_native(self.schema, self.metadata, self.generation)
+
+    @property
+    def is_sealed(self) -> bool:
+        """Whether it is as this release lays it out, with a seal on each cell."""
+        return self.native and self.format == FORMAT_VERSION and not self.schema.lacking
+
+    @functools.cached_property
+    def array_metadata(self) -> dict[str, Json]:
+        """That of the variables, and that of any seals, which is not stored."""
+        schema = self.schema
+        known = {name: self.metadata[name] for name in schema.variables}
+        if not self.is_sealed:
+            return known
+        sizes = conformity.sizes_of(schema, known)
+        seals = (name for name in schema.arrays if name not in known)
+        return known | {name: schema.array_metadata(name, sizes, self.generation) for name in seals}
 
     def is_dense(self, name: str) -> bool:
-        return self.native and DENSE in self.metadata[name]["attributes"]
+        return self.native and DENSE in self.array_metadata[name]["attributes"]
 
     @functools.cached_property
     def arrays(self) -> dict[str, ChunkedArray]:
         try:
             return {
-                name: ChunkedArray(self.tree, name, self.metadata[name])
-                for name in self.schema.variables
+                name: ChunkedArray(self.tree, name, metadata, self.schema.dims(name))
+                for name, metadata in self.array_metadata.items()
             }
         except (*_MALFORMED, NotImplementedError) as error:
             raise InputError(f"{self.root} has metadata that cannot be used: {error}") from None
 
     @functools.cached_property
-    def _replayed(self) -> dict[str, NDArray[Any]]:
+    def _replayed(self) -> dict[str, Values]:
         """What the store's own studies made its coordinates, if nothing else had a hand in them."""
-        from sweep.store.labels import replayed
-
         if not self.native or self.attributes.get("adopted") or "study" not in self.attributes:
             return {}
         return replayed([*self.history("study"), self.attributes["study"]])
@@ -131,18 +141,18 @@ class Layout:
     def stored_coordinates(self) -> dict[str, Salvage]:
         return {name: self.arrays[name].salvage(None) for name in self.schema.coordinates}
 
-    def _coordinate(self, name: str) -> NDArray[Any]:
+    def _coordinate(self, name: str) -> Values:
         found = self.stored_coordinates[name]
         values = found.values.astype(self.schema.variables[name].numpy_dtype)
         if not found.faults:
             return values
-        replayed, kept = self._replayed.get(name), ~(found.absent | found.broken)
+        known, kept = self._replayed.get(name), ~(found.absent | found.broken)
         if (
-            replayed is not None
-            and replayed.shape == values.shape
-            and same_values(replayed[kept], values[kept])
+            known is not None
+            and known.shape == values.shape
+            and same_values(known[kept], values[kept])
         ):
-            return replayed
+            return known
         if name == "k" and self.native:
             return np.arange(len(values))
         never_blank = name in (*self.schema.axes, *_NEVER_BLANK) and name != "k"
@@ -155,7 +165,7 @@ class Layout:
         return values
 
     @functools.cached_property
-    def axes(self) -> dict[str, NDArray[Any]]:
+    def axes(self) -> dict[str, Values]:
         axes = {name: self._coordinate(name) for name in self.schema.axes}
         for name, axis in axes.items():
             if len(places(axis)) < len(axis):
@@ -167,7 +177,7 @@ class Layout:
         return axes
 
     @functools.cached_property
-    def coordinates(self) -> dict[str, NDArray[Any]]:
+    def coordinates(self) -> dict[str, Values]:
         settings = {name: self._coordinate(name) for name in self.schema.settings}
         settings.setdefault("radiation", np.ones(len(self.axes["run"]), bool))
         return self.axes | settings
@@ -176,31 +186,31 @@ class Layout:
         """The metadata files that are lost. The root's metadata stands in for an array's."""
         faults, lagging = {}, False
         for name in ("", *self.schema.variables):
-            content = self.tree.document(key := f"{name}/zarr.json".lstrip("/"))
+            key = f"{name}/zarr.json".lstrip("/")
+            content = self.tree.document(key)
             own = _parsed(content)
             if own is None:
                 faults[key] = MISSING if content is None else CORRUPT
             elif name and not self._agrees(name, own):
                 faults[key] = CORRUPT
             elif name:
-                lagging |= fit.key_encoding(own) != fit.key_encoding(self.metadata[name])
-        if lagging:  # a writer has only just switched over, and these arrays may be new
-            schema = self.schema
-            for name in ("radiation", "breaking_time", "breaking_status", *schema.case[:-1]):
-                if faults.get(key := f"{name}/zarr.json") == MISSING:
-                    del faults[key]
+                lagging |= conformity.key_encoding(own) != conformity.key_encoding(
+                    self.metadata[name]
+                )
+        if lagging:  # a writer has only just switched over, and may have brought new arrays
+            return {k: fault for k, fault in faults.items() if fault != MISSING or k == "zarr.json"}
         return faults
 
-    def _agrees(self, name: str, own: dict[str, Any]) -> bool:
+    def _agrees(self, name: str, own: Json) -> bool:
         """An array's own metadata is written after the root's, so it may lag but never lead."""
         known = self.metadata[name]
         try:
-            if fit.storage_of(own) == fit.storage_of(known):
+            if conformity.storage_of(own) == conformity.storage_of(known):
                 return True
             sizes = dict(zip(known["dimension_names"], known["shape"], strict=True))
             lengths = zip(own["dimension_names"], own["shape"], strict=True)
             leads = any(dim not in sizes or length > sizes[dim] for dim, length in lengths)
-            lags = fit.key_encoding(own) != fit.key_encoding(known)
+            lags = conformity.key_encoding(own) != conformity.key_encoding(known)
         except _MALFORMED:
             return False
         if leads:
@@ -212,26 +222,26 @@ class Layout:
         return lags
 
 
-def same_values(first: NDArray[Any], second: NDArray[Any]) -> bool:
+def same_values(first: Values, second: Values) -> bool:
     return np.array_equal(first, second, equal_nan=first.dtype.kind in "fc")
 
 
-def places(axis: NDArray[Any]) -> dict[Any, int]:
+def places(axis: Values) -> dict[float | str, int]:
     """Where each label lies on an axis."""
     return {label: place for place, label in enumerate(axis.tolist())}
 
 
-def positions(axis: NDArray[Any], values: Any) -> NDArray[np.intp]:
+def positions(axis: Values, values: ArrayLike) -> NDArray[np.intp]:
     """Where each of the values lies on an axis."""
     index = places(axis)
     return np.array([index[value] for value in np.asarray(values).tolist()], int)
 
 
-def consolidated(metadata: dict[str, Any]) -> dict[str, Any]:
+def consolidated(metadata: Json) -> Json:
     return {"kind": "inline", "must_understand": False, "metadata": metadata}
 
 
-def _parsed(content: bytes | None) -> dict[str, Any] | None:
+def _parsed(content: bytes | None) -> Json | None:
     try:
         document = json.loads(content or b"")
     except ValueError:
@@ -239,7 +249,7 @@ def _parsed(content: bytes | None) -> dict[str, Any] | None:
     return document if isinstance(document, dict) else None
 
 
-def _own_metadata(tree: Tree) -> dict[str, Any]:
+def _own_metadata(tree: Tree) -> Json:
     names = sorted(tree.entries() - {WORK_GROUP})
     documents = {name: _parsed(tree.document(f"{name}/zarr.json")) for name in names}
     return {name: document for name, document in documents.items() if document}
@@ -264,16 +274,18 @@ def _half_made(root: Path, names: set[str]) -> bool:
     )
 
 
-def _recovered_root(root: Path, tree: Tree) -> dict[str, Any]:
+def _recovered_root(root: Location, tree: Tree) -> Json:
     """The copy of the root metadata, provided that the arrays' own metadata bears it out."""
     copy, own = _parsed(tree.document(ROOT_COPY)), _own_metadata(tree)
     if copy and own:
         known = copy["consolidated_metadata"]["metadata"]
         if all(
-            name in known and fit.storage_of(own[name]) == fit.storage_of(known[name])
+            name in known and conformity.storage_of(own[name]) == conformity.storage_of(known[name])
             for name in own
         ):
             return copy
+    if tree.document("zarr.json") is not None and isinstance(tree, Archive):
+        raise InputError(f"{root} is a damaged zip archive; copy or make it again")
     if tree.entries() >= {*_IN_EVERY_STORE, ".zgroup"}:
         raise InputError(f"{root} is in Zarr format 2; have xarray copy it with zarr_format=3")
     if tree.entries() >= _IN_EVERY_STORE:
@@ -284,14 +296,17 @@ def _recovered_root(root: Path, tree: Tree) -> dict[str, Any]:
     return {}
 
 
-def read_layout(root: Path) -> Layout | None:
+def read_layout(root: Location) -> Layout | None:
     """The store at a path, or None if one may be made there. Anything else is refused."""
     try:
         tree = tree_at(root)
-        names = tree.entries() - {"lost+found"}
-        if not root.is_file() and (not names or _half_made(root, names)):
-            return None
+        if isinstance(root, Path) and not root.is_file():
+            names = tree.entries() - {"lost+found"}
+            if not names or _half_made(root, names):
+                return None
         document = _parsed(tree.document("zarr.json")) or _recovered_root(root, tree)
+        if not document and isinstance(root, Url):
+            return None
         # A join of two formats has no version.
         name, version = (
             document["attributes"]["format"],
@@ -300,11 +315,11 @@ def read_layout(root: Path) -> Layout | None:
         if not document.get("consolidated_metadata"):  # another tool has rewritten the root
             document["consolidated_metadata"] = consolidated(_own_metadata(tree))
         document["consolidated_metadata"]["metadata"].pop(WORK_GROUP, None)
-    except InputError:
-        raise
+    except SweepError as error:
+        raise InputError(str(error)) from None
     except PermissionError as error:
         raise InputError(f"{root} cannot be read: {error.strerror}") from None
-    except (OSError, zipfile.BadZipFile, *_MALFORMED):
+    except (OSError, *_MALFORMED):
         name = version = None
     if name != FORMAT_NAME:
         raise InputError(f"{root} holds something other than a sweep store; choose another path")
@@ -314,10 +329,3 @@ def read_layout(root: Path) -> Layout | None:
             "release knows; upgrade nls-sweep"
         )
     return Layout(root, document, tree)
-
-
-def open_dataset(root: Path) -> xarray.Dataset:
-    """`dataset.open_dataset`, without loading xarray until it is wanted."""
-    from sweep.store import dataset
-
-    return dataset.open_dataset(root)

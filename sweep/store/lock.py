@@ -114,7 +114,8 @@ def _lease(directory: Path, known_as: Path) -> Iterator[Guard]:
 
 @contextlib.contextmanager
 def writer_lock(root: Path, known_as: Path) -> Iterator[Guard]:
-    (directory := root / WORK_GROUP).mkdir(parents=True, exist_ok=True)
+    directory = root / WORK_GROUP
+    directory.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         descriptor = os.open(directory / "lock", os.O_RDWR | os.O_CREAT, 0o666)
         stack.callback(os.close, descriptor)

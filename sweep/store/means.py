@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.status import COMPUTED
-from sweep.store.chunks import Index
-from sweep.store.schema import FIELDS, MEANS, Schema
+from sweep.store.chunks import Index, Values
+from sweep.store.schema import Schema
+from sweep.store.variables import FIELDS, MEANS
 from sweep.weights import weights_of
 
 _SQUARES: dict[str, Callable[..., NDArray[np.float64]]] = {
@@ -26,7 +26,7 @@ def uneven_weights(x: NDArray[np.float64]) -> NDArray[np.float64] | None:
     return weights_of(x)
 
 
-def mean_of(name: str, fields: list[NDArray[Any]], weights: NDArray[np.float64] | None) -> float:
+def mean_of(name: str, fields: list[Values], weights: NDArray[np.float64] | None) -> float:
     squares = _SQUARES[name](*fields)
     return math.sqrt(np.mean(squares) if weights is None else np.sum(weights * squares))
 
@@ -38,12 +38,12 @@ def sources_of(schema: Schema, name: str, index: Index) -> Iterator[tuple[str, I
         yield field, tuple(place[dim] for dim in schema.cell_dims(FIELDS[field]))
 
 
-def across(values: NDArray[Any], dims: tuple[str, ...], more: tuple[str, ...]) -> NDArray[Any]:
+def across(values: Values, dims: tuple[str, ...], more: tuple[str, ...]) -> Values:
     """Values over some dimensions, shaped to broadcast over more."""
     return values[tuple(slice(None) if dim in dims else None for dim in more)]
 
 
-def defined(schema: Schema, name: str, values: Mapping[str, NDArray[Any]]) -> NDArray[np.bool_]:
+def defined(schema: Schema, name: str, values: Mapping[str, Values]) -> NDArray[np.bool_]:
     """Where the cells that a mean follows from are all computed."""
     mask = np.ones(values[name].shape, bool)
     for kind in (FIELDS[field] for field in MEANS[name]):
@@ -52,7 +52,7 @@ def defined(schema: Schema, name: str, values: Mapping[str, NDArray[Any]]) -> ND
     return mask
 
 
-def lacking(schema: Schema, name: str, values: Mapping[str, NDArray[Any]]) -> list[Index]:
+def lacking(schema: Schema, name: str, values: Mapping[str, Values]) -> list[Index]:
     """Where a mean is defined but not recorded."""
     return list(
         map(tuple, np.argwhere(defined(schema, name, values) & np.isnan(values[name])).tolist())

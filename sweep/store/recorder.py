@@ -3,26 +3,29 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sweep.limit.breaking import Breaking
+from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.evaluation import Evaluation
-from sweep.scattering.solitons import Solitons
 from sweep.solvers.frames import Frame
 from sweep.status import COMPUTED, Status
 from sweep.store import means
 from sweep.store.chunks import DamageError, Index
 from sweep.store.layout import places
-from sweep.store.schema import FIELDS, MEANS, OF_TIME_STEPS
+from sweep.store.marks import expected_marks
+from sweep.store.variables import FIELDS, MARKS, MEANS, OF_TIME_STEPS
 from sweep.store.writer import Writer
 from sweep.study.plan import Plan
 from sweep.study.problem import Case
 from sweep.study.runs import Run
 
 _LONGEST_MESSAGE = 2000
+_SAME_TIME = 1e-9  # a breaking time that is found again to within this keeps its stored bits
+
+Eigenvalues = NDArray[np.complex128]  # of one case, largest imaginary part first
 
 
 def _missed(error: float, tolerance: float) -> str:
@@ -30,19 +33,26 @@ def _missed(error: float, tolerance: float) -> str:
 
 
 class Recorder:
+    """Results are buffered until the writer is flushed. A case or a cell is given by its labels."""
+
     def __init__(self, writer: Writer) -> None:
         self.writer, self._schema = writer, writer.layout.schema
         self._places = {
             dim: places(writer.layout.axes[dim]) for dim in self._schema.cell_dims("pde")
         }
         self._weights = means.uneven_weights(writer.layout.axes["x"])
+        self._marks = expected_marks(writer.layout)
 
     def _index(self, kind: str, labels: Case) -> Index:
         return tuple(self._places[dim][labels[dim]] for dim in self._schema.cell_dims(kind))
 
-    def _put(self, index: Index, **values: Any) -> None:
+    def _put(self, index: Index, **values: ArrayLike) -> None:
         for name, value in values.items():
             self.writer.put(name, index, value)
+
+    def _mark(self, kind: str, index: Index) -> None:
+        for name in (name for name, owner in MARKS.items() if owner == kind):
+            self.writer.put(name, index, self._marks[name][index])
 
     def judge_again(self, plan: Plan) -> None:
         """Bring the status of computed cells into line with the study's tolerances."""
@@ -66,30 +76,50 @@ class Recorder:
                 self.writer.put(f"{kind}_status", index, verdict[cell])
         self.writer.flush()
 
-    def breaking_time(self, case: Case, breaking: Breaking | float) -> None:
-        time = breaking.time if isinstance(breaking, Breaking) else breaking
+    def breaking_time(self, case: Case, breaking: Breaking) -> None:
+        """NaN says that none can be given."""
+        index = self._index("breaking", case) if self._schema.breaking else None
+        stored = self.writer.layout.attributes.get("breaking_time", math.nan)
+        if index is not None:
+            stored = float(self.writer.get("breaking_time", index))
+        time = stored if math.isclose(stored, breaking.time, rel_tol=_SAME_TIME) else breaking.time
         status = Status.FAILED if math.isnan(time) else Status.DONE
-        self._put(self._index("breaking", case), breaking_time=time, breaking_status=status)
+        values = {"breaking_time": time, "breaking_x": breaking.x, "breaking_status": int(status)}
+        if index is None:
+            self.writer.set_attributes({k: None if math.isnan(v) else v for k, v in values.items()})
+            return
+        self._put(index, **values)
+        if case == self.writer.breaking_case:  # no job may follow
+            self.writer.flush()
+
+    def _padded(self, eigenvalues: Eigenvalues) -> Eigenvalues:
+        row = np.full(len(self.writer.layout.axes["k"]), complex(np.nan, np.nan))
+        row[: len(eigenvalues)] = eigenvalues
+        return row
 
     def spectrum(
-        self,
-        case: Case,
-        solitons: Solitons,
-        true: NDArray[np.complex128],
-        seconds: float,
-        failure: str,
+        self, case: Case, solitons: Solitons, true: Eigenvalues, seconds: float, failure: str
     ) -> None:
-        N = solitons.N
-        padding = np.full(len(self.writer.layout.axes["k"]) - N, complex(np.nan, np.nan))
+        """The profile's own eigenvalues, of any number, or why they failed.
+
+        Over N, eps and the eigenvalues of the N-soliton are recorded too.
+        """
+        self.writer.make_room(max(1, len(true)))
+        if not self._schema.has_spectra:  # it has now
+            self._schema = self.writer.layout.schema
+            self._marks = expected_marks(self.writer.layout)
+        index = self._index("spectrum", case)
+        if self._schema.has_ensemble:
+            self._put(index, eps=float(solitons.eps), eigenvalue=self._padded(solitons.doubles()))
         self._put(
-            self._index("spectrum", case),
-            eps=float(solitons.eps),
-            eigenvalue=np.concatenate([solitons.doubles(), padding]),
-            true_eigenvalue=np.concatenate([true, padding]),
+            index,
+            true_eigenvalue=self._padded(true),
             spectrum_seconds=seconds,
             spectrum_message=failure,
             spectrum_status=Status.FAILED if failure else Status.DONE,
         )
+        if not failure:
+            self._mark("spectrum", index)
 
     def scattered(
         self,
@@ -107,7 +137,7 @@ class Recorder:
             self.failure(kind, "the evaluation gave values that are not finite", cell)
             return
         done = result.error <= tolerance
-        values = {
+        values: dict[str, ArrayLike] = {
             "limbs": result.limbs,
             "seconds": seconds,
             "message": "" if done else _missed(result.error, tolerance),
@@ -119,6 +149,7 @@ class Recorder:
         self._put(index, **{f"{kind}_{name}": value for name, value in values.items()})
         if run:  # written all the same, so that a chunk of them that is absent has been lost
             self._put(index, pde_warning="", **dict.fromkeys(OF_TIME_STEPS, math.nan))
+        self._mark(kind, index)
         self._take_means(kind, index)
 
     def pde(
@@ -150,10 +181,13 @@ class Recorder:
                 pde_tolerance=run.tolerance,
                 pde_status=Status.DONE if done else Status.INACCURATE,
             )
+            self._mark("pde", index)
             self._take_means("pde", index)
 
     def failure(self, kind: str, message: str, cell: Case) -> None:
         """A cell that already has values keeps them, and its status."""
+        if kind not in self._schema.kinds:  # a spectrum over eps, before any has been found
+            return
         index = self._index(kind, cell)
         status = self.writer.get(f"{kind}_status", index)
         if status != Status.DONE:
@@ -183,7 +217,7 @@ class Recorder:
     def fill_in_means(self) -> None:
         """Take the means that were lost, or were dropped as out of date."""
         names = [*self._schema.means, *(f"{kind}_status" for kind in self._schema.kinds)]
-        stored = {name: self.writer.layout.arrays[name].zarr[...] for name in names}
+        stored = {name: np.array(self.writer.layout.arrays[name].zarr[...]) for name in names}
         for name in self._schema.means:
             for index in means.lacking(self._schema, name, stored):
                 self._take_mean(name, index)

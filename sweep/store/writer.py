@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
+import dataclasses
+import itertools
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from sweep.store import files
+from sweep.store import digests, files, seals
 from sweep.store.checkpoints import Checkpoints
-from sweep.store.chunks import DamageError, Index
+from sweep.store.chunks import DamageError, Index, Values
 from sweep.store.contents import contents_for
-from sweep.store.extension import lay_out
+from sweep.store.extension import lay_out, write_root
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.layout import Layout, read_layout
 from sweep.store.lock import Guard, LockedError, writer_lock
-from sweep.store.schema import STANDARD_NAMES, WORK_GROUP
+from sweep.store.schema import STANDARD_NAMES, WORK_GROUP, Json
+from sweep.store.variables import FIELDS
 from sweep.study.problem import Case
 from sweep.study.spec import Spec
 
@@ -35,16 +38,23 @@ def _write_order(name: str) -> int:
 
 
 class Writer:
-    def __init__(self, layout: Layout, guard: Guard) -> None:
-        self.layout, self.checkpoints = layout, Checkpoints(layout.root)
+    """An index gives the place of a cell on each axis of a variable, but for x and k."""
+
+    def __init__(self, root: Path, spec: Spec, layout: Layout, guard: Guard) -> None:
+        self.checkpoints = Checkpoints(root, layout)
         self.repaired = False  # whether the store was found damaged or out of date
         self.breaking_case: Case | None = None  # one whose breaking is to be found and recorded now
-        self._guard, self._arrays = guard, layout.arrays
-        self._blocks: dict[tuple[str, Index], NDArray[Any]] = {}
+        self._root, self._spec, self._guard = root, spec, guard
+        self._blocks: dict[tuple[str, Index], Values] = {}
         self._changed: set[tuple[str, Index]] = set()
+        self._touched: dict[str, set[Index]] = collections.defaultdict(set)  # by variable
         self._bytes = 0
+        self._use(layout)
 
-    def _read(self, name: str, block: Index) -> NDArray[Any]:
+    def _use(self, layout: Layout) -> None:
+        self.layout, self._arrays, self._sealer = layout, layout.arrays, seals.Sealer(layout)
+
+    def _read(self, name: str, block: Index) -> Values:
         array = self._arrays[name]
         first = block + (0,) * (len(array.shape) - len(block))
         values = array.read(array.region(block))
@@ -52,7 +62,7 @@ class Writer:
             raise DamageError.of(self.layout.root, array.key(first))
         return values
 
-    def _write(self, name: str, block: Index, values: NDArray[Any]) -> None:
+    def _write(self, name: str, block: Index, values: Values) -> None:
         self._guard()
         self._arrays[name].zarr[self._arrays[name].region(block)] = values
 
@@ -65,13 +75,14 @@ class Writer:
             self._bytes += self._blocks[key].nbytes
         return key, tuple(pair[1] for pair in pairs)
 
-    def get(self, name: str, index: Index) -> Any:
+    def get(self, name: str, index: Index) -> Values:
         """The value of a cell, or its row along x or k."""
         key, within = self._locate(name, index)
         return self._blocks[key][within]
 
-    def put(self, name: str, index: Index, value: Any) -> None:
+    def put(self, name: str, index: Index, value: ArrayLike) -> None:
         key, within = self._locate(name, index)
+        self._touched[name].add(index)
         if not isinstance(value, str) or self._blocks[key][within] != value:
             self._changed.add(key)
             self._blocks[key][within] = value
@@ -88,17 +99,73 @@ class Writer:
         claims = [key for key in self._changed if key[0].endswith(("_error", "_tolerance"))]
         for key in sorted(claims, reverse=True):
             old = self._read(*key)
-            if (outdated := ~np.isnan(old) & (old != self._blocks[key])).any():
+            outdated = ~np.isnan(old) & (old != self._blocks[key])
+            if outdated.any():
                 self._write(*key, np.where(outdated, np.nan, old))
 
+    def _gather(self, name: str, cells: Values) -> Values:
+        """What `get` gives for each row of `cells`, which are sorted."""
+        blocks, within = np.divmod(cells, self._arrays[name].lengths[: cells.shape[1]])
+        starts = np.flatnonzero((np.diff(blocks, axis=0, prepend=-1) != 0).any(axis=1))
+        parts = []
+        for start, stop in itertools.pairwise([*starts, len(cells)]):
+            key, _ = self._locate(name, tuple(cells[start].tolist()))
+            parts.append(self._blocks[key][tuple(within[start:stop].T)])
+        return np.concatenate(parts)
+
+    def _seal(self) -> None:
+        """Give each cell that has new values its seal. A cell's field is put with the rest."""
+        for group, names in self.layout.schema.sealed.items():
+            touched = sorted(set().union(*(self._touched[name] for name in names)))
+            if not touched:
+                continue
+            cells, fields = np.array(touched), np.zeros(len(touched), np.uint64)
+            if f"u_{group}" in FIELDS:
+                fields = digests.of_rows(self._gather(f"u_{group}", cells))
+            values = {name: self._gather(name, cells) for name in names}
+            made = self._sealer.seals(group, tuple(cells.T), values, fields)
+            for index, seal in zip(touched, made, strict=True):
+                self.put(seals.seal_name(group), index, seal)
+        self._touched.clear()
+
+    def _voucher(self, name: str, start: Index) -> bytes:
+        array = self._arrays[name]
+        ranges = (range(n)[part] for n, part in zip(array.shape, array.region(start), strict=False))
+        stored = self._gather(
+            seals.seal_name(FIELDS[name]), np.array([*itertools.product(*ranges)])
+        )
+        return seals.voucher_for(self._root, array, start, seals.field_digests(stored))
+
     def flush(self) -> None:
-        with files.explained_write_errors(self.layout.root):
+        with files.explained_write_errors(self._root):
+            self._seal()
             self._withdraw_old_claims()
+            rows = [key for key in self._changed if key[0] in FIELDS]
             for key in sorted(self._changed, key=lambda key: (_write_order(key[0]), key)):
                 self._write(*key, self._blocks[key])
                 self._changed.remove(key)
+            if rows:
+                seals.add_vouchers(self._root, [self._voucher(*row) for row in rows])
             self._blocks, self._bytes = {}, 0
             self.checkpoints.remove_released()
+
+    def make_room(self, eigenvalues: int) -> None:
+        """Extend the store, if need be, so that it holds this many eigenvalues of a case."""
+        if eigenvalues > len(self.layout.axes.get("k", ())):
+            self.flush()
+            with files.explained_write_errors(self._root):
+                self._guard()
+                contents = contents_for(self._spec, self.layout, eigenvalues)
+                self._use(lay_out(self._root, Inspection(self.layout), contents))
+
+    def set_attributes(self, changes: Json) -> None:
+        """None removes one."""
+        attributes = {k: v for k, v in (self.layout.attributes | changes).items() if v is not None}
+        document = self.layout.document | {"attributes": attributes}
+        self.layout = dataclasses.replace(self.layout, document=document)
+        with files.explained_write_errors(self._root):
+            self._guard()
+            write_root(self._root, self.layout)
 
 
 def _clear_site(site: Path) -> None:
@@ -147,8 +214,10 @@ def open_writer(root: Path, spec: Spec, depth: Depth = Depth.FILES) -> Iterator[
             files.remove_partial_files(root)
             old = read_layout(root)
             found = Inspection(old, depth if old.native else Depth.CHECKSUMS) if old else None
-            layout = lay_out(root, found, contents_for(spec, old))
-        writer = Writer(layout, guard)
+            contents = contents_for(spec, old)
+            layout = lay_out(root, found, contents)
+        writer = Writer(root, spec, layout, guard)
+        writer.breaking_case = contents.breaking_case
         writer.repaired = bool(found and (found.damage or found.unweighted))
         if old and old.schema.case != layout.schema.case:
             writer.checkpoints.release_all()  # they are named by cases that it no longer has

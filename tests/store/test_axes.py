@@ -13,6 +13,7 @@ import sweep
 from sweep.cli.planning import plan_command
 from sweep.execution import jobs
 from sweep.store.holdings import plan_for
+from sweep.store.layout import read_layout
 from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
 from sweep.study.study import load
@@ -185,3 +186,23 @@ def test_checkpoints_of_different_cases_are_kept_apart(chirped, tmp_path, monkey
                     assignment.accept(assignment.task())
             writer.flush()
     assert_same_results(root, chirped)
+
+
+def test_a_store_over_eps_makes_room_for_any_number_of_eigenvalues(chirped, status):
+    before, spec = sweep.open(chirped), load(sweep.Study(**CHIRPED))
+    found = {(1, 0, 1): [], (2, 0, 1): [1j], (2, 1, 0.5): [1 + 2j, -1 + 2j, 1j], (1, 1, 1): [2j]}
+    with open_writer(chirped, spec) as writer:
+        recorder = Recorder(writer)
+        for labels, values in found.items():
+            case = dict(zip(spec.problem.axes, labels, strict=True))
+            recorder.spectrum(case, None, np.array(values, complex), 0.1, "")
+        writer.flush()
+    sweep.open(chirped).to_zarr(chirped.with_name("copy.zarr"))
+    for root in (chirped, chirped.with_name("copy.zarr")):
+        data = sweep.open(root)
+        assert data.sizes["k"] == 3 and data.spectrum_status.sum() == len(found)
+        for labels, values in found.items():
+            assert data.true_eigenvalue.loc[labels].dropna("k").values.tolist() == values
+        assert_kept(data, before)
+        assert status(root, "--verify")[0] == 0
+    assert plan_for(spec, read_layout(chirped)).empty

@@ -18,6 +18,8 @@ COPIES = {
     "copy": lambda root: xarray.open_zarr(root),
     "subset": lambda root: xarray.open_zarr(root).sel(N=[3], run=["fine"], t=[0.2]).drop_encoding(),
     "rechunked": lambda root: xarray.open_zarr(root).drop_encoding().chunk(N=2, t=1, x=4),
+    "transposed": lambda root: sweep.open(root).transpose("x", "k", "t", "N", "run"),
+    "partly transposed": lambda root: sweep.open(root).transpose("t", ...).chunk(t=1, x=4),
     "joined, out of order": lambda root: xarray.concat(parts(sweep.open(root)), "N", join="outer"),
 }
 
@@ -26,7 +28,8 @@ def assert_holds(data, earlier):
     """With its timings, which shows that nothing was computed again."""
     held = data.sel({dim: earlier[dim].values.tolist() for dim in earlier.dims})
     for name, values in earlier.variables.items():
-        np.testing.assert_array_equal(held[name], np.array(values, held[name].dtype), name)
+        found = held[name].transpose(*values.dims)
+        np.testing.assert_array_equal(found, np.array(values, found.dtype), name)
 
 
 @pytest.mark.parametrize("how", COPIES)
@@ -89,7 +92,6 @@ def with_another(data, **factors):
     [
         (lambda data: data.drop_vars("u_pde"), "lacks u_pde"),
         (lambda data: data.sel(N=3), "N is over"),
-        (lambda data: data.transpose("x", ...), "u_ist is over"),
         (lambda data: data.isel(N=[0, 0, 1]), "N twice"),
         (lambda data: data.isel(x=slice(2)), "x grid"),
         (lambda data: data.assign(u_ist=data.u_ist.astype("complex64")), "plain complex128"),

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from support import snapshot
 
 import sweep
-from sweep.store import inspection
-from sweep.store.chunks import is_whole_frame
+from sweep.store import fields
+from sweep.store.chunks import frame_checksum
 
 pytestmark = pytest.mark.filterwarnings("ignore:warning. run coarse")
 
@@ -45,7 +45,7 @@ def flip(path):
 @pytest.fixture
 def large(monkeypatch):
     """Treat the fields as too large to read at every start."""
-    monkeypatch.setattr(inspection, "_FEW_CHUNKS", 0)
+    monkeypatch.setattr(fields, "_FEW_CHUNKS", 0)
 
 
 def assert_restored(store):
@@ -202,4 +202,4 @@ def test_a_frame_is_whole_until_it_is_cut(tmp_path_factory, length, variety, par
     path = tmp_path_factory.getbasetemp() / "frame"
     for end, whole in ((len(frame), True), (int(part * len(frame)), False), (-1, False)):
         path.write_bytes(frame[:end])
-        assert is_whole_frame(str(path)) == whole
+        assert frame_checksum(str(path)) == (frame[-4:] if whole else None)

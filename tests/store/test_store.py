@@ -1,3 +1,4 @@
+import contextlib
 import json
 import shutil
 import subprocess
@@ -9,7 +10,9 @@ import xarray
 from support import ROOT, SOLITON, snapshot
 
 import sweep
+from sweep.api import running
 from sweep.store.schema import FORMAT_VERSION
+from sweep.store.variables import MARKS
 from sweep.store.writer import open_writer
 from sweep.study.study import load
 
@@ -26,7 +29,7 @@ assert "sweep" not in sys.modules
 assert all("long_name" in data[name].attrs for name in data.variables)
 assert data.pde_status.attrs["flag_meanings"] == "pending done inaccurate failed"
 assert data.u_pde.dims == ("run", "N", "t", "x") and data.u_ist.dtype == complex
-assert data.method.item() == "split-step" and data.attrs["format_version"] == 2
+assert data.method.item() == "split-step" and data.attrs["format_version"] == 3
 """
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
 
@@ -52,9 +55,9 @@ def test_a_store_of_format_1_opens_whole_and_extends(run, tmp_path):
     before = xarray.open_zarr(tmp_path / "store.zarr").load()
     assert (before.pde_status == 1).all()
     after = run(**BASE | FEW_POINTS | {"N": [2, 3, 4]})
-    kept = after.sel(N=[2, 4]).drop_vars("radiation").reset_coords("eps")
+    kept = after.sel(N=[2, 4]).drop_vars(["radiation", *MARKS]).reset_coords("eps")
     xarray.testing.assert_equal(kept, before)
-    assert after.attrs["format_version"] == 2 and after.radiation.all() and "eps" in after.coords
+    assert after.attrs["format_version"] == 3 and after.radiation.all() and "eps" in after.coords
 
 
 def test_a_store_of_format_1_still_gives_its_rates(released):
@@ -164,3 +167,24 @@ def test_small_cells_share_files(run, tmp_path):
     data = run(profile="sech", N=[1, 2], t=np.arange(200) / 100, x=[0, 0.5])
     assert (data.ist_status == 1).all() and data.sizes["run"] == 0
     assert len(list((tmp_path / "store.zarr" / "u_ist").iterdir())) == 3
+
+
+def test_run_starts_as_many_workers_as_it_is_told(client, monkeypatch, tmp_path):
+    asked = []
+
+    def local_cluster(workers):
+        asked.append(workers)
+        return contextlib.nullcontext(running.given_client(client))
+
+    monkeypatch.setattr(running, "local_cluster", local_cluster)
+    study = sweep.Study(profile="sech", N=1, t=0, x=0)
+    for keys in (
+        {"workers": 0},
+        {"workers": 1.5},
+        {"workers": True},
+        {"workers": 1, "client": client},
+    ):
+        with pytest.raises(sweep.InputError, match="workers"):
+            sweep.run(study, tmp_path / "store.zarr", **keys)
+    assert sweep.run(study, tmp_path / "store.zarr", workers=np.int64(3)).ist_status == 1
+    assert asked == [3]

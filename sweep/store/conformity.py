@@ -1,11 +1,10 @@
 """How far the arrays that another tool has written are those of a store."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from sweep.store.schema import KEY_ENCODINGS, Schema
+from sweep.store.schema import KEY_ENCODINGS, Json, Schema
 
-Metadata = Mapping[str, Mapping[str, Any]]  # of each array
+Metadata = Mapping[str, Json]  # of each array
 _PACKING = {"scale_factor", "add_offset", "missing_value"}
 _NAN = "AAAAAAAA+H8="  # as xarray writes it in _FillValue
 
@@ -14,7 +13,7 @@ def sizes_of(schema: Schema, metadata: Metadata) -> dict[str, int]:
     return {dim: metadata[dim]["shape"][0] for dim in schema.axes}
 
 
-def _holds_exactly(array: Mapping[str, Any], dtype: str) -> bool:
+def _holds_exactly(array: Json, dtype: str) -> bool:
     stored, attributes = str(array["data_type"]), array.get("attributes", {})
     if 0 in array["shape"]:
         return True
@@ -32,18 +31,19 @@ def misfit(schema: Schema, metadata: Metadata) -> str | None:
     if lacking := [name for name in schema.variables if name not in metadata]:
         return f"it lacks {lacking[0]}" + (" and other variables" if lacking[1:] else "")
     for name, variable in schema.variables.items():
-        if (dims := tuple(metadata[name].get("dimension_names") or ())) != variable.dims:
+        dims = list(map(str, metadata[name].get("dimension_names") or ()))
+        if sorted(dims) != sorted(variable.dims):  # another order will do
             return f"{name} is over ({', '.join(dims)}), not ({', '.join(variable.dims)})"
     sizes = sizes_of(schema, metadata)
     for name, variable in schema.variables.items():
-        if list(metadata[name]["shape"]) != [sizes[dim] for dim in variable.dims]:
+        if list(metadata[name]["shape"]) != [sizes[d] for d in metadata[name]["dimension_names"]]:
             return f"the shape of {name} is not that of its coordinates"
         if not _holds_exactly(metadata[name], variable.dtype):
             return f"{name} is not stored as plain {variable.dtype}"
     return None
 
 
-def storage_of(array: Mapping[str, Any]) -> list[Any]:
+def storage_of(array: Json) -> list[object]:
     """All that says which files an array has, and how they are read."""
     keys = ("shape", "dimension_names", "data_type", "fill_value", "chunk_grid")
     codecs = [
@@ -62,7 +62,7 @@ def is_native(schema: Schema, metadata: Metadata, generation: int) -> bool:
     )
 
 
-def key_encoding(array: Mapping[str, Any]) -> int:
+def key_encoding(array: Json) -> int:
     """Which of our key encodings has names that this array's chunks may have."""
     encoding = array["chunk_key_encoding"]
     if encoding["name"] == "v2":

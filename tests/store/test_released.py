@@ -1,0 +1,75 @@
+"""Stores of format 2. The archive was written by release 0.1.0, and must never be made again."""
+
+import shutil
+
+import numpy as np
+import pytest
+import xarray
+from support import ROOT, checkpoints, snapshot
+
+import sweep
+
+pytestmark = pytest.mark.filterwarnings("ignore:warning. run")
+
+
+@pytest.fixture
+def unpacked(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "store" / "format-2.tar.gz", tmp_path)
+    return tmp_path
+
+
+def own_study(root, change=str):
+    path = root.with_suffix(".toml")
+    path.write_text(change(xarray.open_zarr(root).attrs["study"]))
+    return path
+
+
+def assert_kept(after, before):
+    """With their timings, which shows that nothing was computed again."""
+    after = after.sel({dim: before[dim].values.tolist() for dim in before.dims})
+    for name, old in before.variables.items():
+        done = before.pde_status == 1 if old.dims[:1] == ("run",) and old.ndim > 1 else True
+        if not name.startswith("breaking_"):
+            kept = np.asarray(after[name], old.dtype), old.values
+            cells = np.broadcast_to(done, old.shape[: np.ndim(done)])
+            np.testing.assert_array_equal(kept[0][cells], kept[1][cells], name)
+
+
+@pytest.mark.parametrize("name", ["bell", "chirped", "exact"])
+def test_it_opens_whole_with_nothing_written(name, unpacked, status):
+    root, files = unpacked / f"{name}.zarr", snapshot(unpacked)
+    before, data = xarray.open_zarr(root).load(), sweep.open(root).load()
+    assert before.attrs["format_version"] == 2 and data.attrs == before.attrs
+    for key, values in before.variables.items():
+        np.testing.assert_array_equal(np.asarray(data[key], values.dtype), values, key)
+    assert status(root, "--verify")[0] == 0 and snapshot(unpacked) == files
+
+
+def test_an_interrupted_one_resumes_and_extends(unpacked, client, status):
+    root = unpacked / "bell.zarr"
+    before = xarray.open_zarr(root).load()
+    assert checkpoints(root) and (before.pde_status == 0).any()
+    after = sweep.run(
+        own_study(root, lambda text: text.replace("0.2,", "0.2, 0.05,")), root, client
+    )
+    assert after.attrs["format_version"] == 3 and after.t.values.tolist() == [0.05, 0.1, 0.2]
+    assert (after.pde_status == 1).all() and not checkpoints(root)
+    assert_kept(after, before)
+    assert abs(after.u_pde.sel(run="limit") - after.u_pde.sel(run="exact")).max() < 2e-5
+    np.testing.assert_allclose(after.breaking_time, before.breaking_time, rtol=1e-9)
+    np.testing.assert_allclose(after.breaking_x, 0, atol=1e-6)
+    assert status(root, "--verify")[0] == 0
+
+
+def test_one_over_eps_gains_the_eigenvalues_of_its_run(unpacked, client, status):
+    root = unpacked / "exact.zarr"
+    before = xarray.open_zarr(root).load()
+    after = sweep.run(own_study(root), root, client)
+    assert_kept(after, before)
+    # The norm of the Gaussian over pi eps is 1.88, which rounds to 2.
+    assert after.true_eigenvalue.notnull().values.tolist() == [[True, True]]
+    assert after.attrs["breaking_time"] == before.attrs["breaking_time"]
+    assert after.attrs["breaking_x"] == pytest.approx(0, abs=1e-6)
+    files = snapshot(root)
+    sweep.run(own_study(root), root, client)
+    assert snapshot(root) == files and status(root, "--verify")[0] == 0
