@@ -14,7 +14,11 @@ import psutil
 import pytest
 import xarray
 
+from sweep.execution.jobs import jobs_for
 from sweep.solvers.settings import exact_time
+from sweep.store.holdings import plan_for
+from sweep.store.recorder import Recorder
+from sweep.store.writer import open_writer
 from sweep.study.study import Study, load
 
 ROOT = Path(__file__).parents[1]
@@ -70,6 +74,19 @@ def solve(run, **keys):
     while not solver.finished(state):
         solver.advance(state)
     return spec.x, state.frames
+
+
+def tasks_to_finish(spec, root, stop_after=None):
+    """Run a study's tasks here, one by one, and return them. Stop dead after so many."""
+    done = []
+    with open_writer(root, spec) as writer:
+        for job in jobs_for(plan_for(spec, writer.layout), Recorder(writer)):
+            while len(done) != stop_after and (assignment := job.next_assignment()):
+                assignment.accept(assignment.task())
+                done.append(assignment.task)
+        if stop_after is None:
+            writer.flush()
+    return done
 
 
 def sweep_command(*arguments, cwd, program=(BIN / "sweep",), env=None):

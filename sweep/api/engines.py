@@ -127,5 +127,8 @@ def solved(call: Call, name: str | None) -> tuple[str, Evaluation]:
     if not failures and not isinstance(first[1], _Impractical):
         raise first[1]
     kind = InputError if isinstance(first[1], InputError) else SweepError
-    causes = (str(error).removesuffix(WAY_ON) for _, error in (first, second))
+    causes = (
+        str(error).removesuffix(WAY_ON).removesuffix(", or else use split-step")
+        for _, error in (first, second)
+    )
     raise kind(f". Nor does {second[0]} serve: ".join(causes))

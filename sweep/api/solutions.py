@@ -56,7 +56,7 @@ def solve(
         On max |u - exact|.
     method : "inverse-scattering" or "split-step", optional
         By default, the one that is priced lower, and the other if that cannot meet the tolerance.
-        Inverse scattering needs a bell-shaped formula, with no phase or domain.
+        Inverse scattering takes smooth, decaying data, and is far faster at small ε or large t.
 
     Returns
     -------

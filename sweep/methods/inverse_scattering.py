@@ -1,7 +1,15 @@
-"""The true solution by inverse scattering, which takes no time steps; and the N-soliton."""
+"""The true solution by inverse scattering, which takes no time steps; and the N-soliton.
 
+A bell shape has a fast path, whose spectrum serves every time. Other smooth, decaying data have
+their radiation turned into further solitons, which serve only up to the last time asked for.
+"""
+
+import contextlib
+import math
 from dataclasses import dataclass
 from fractions import Fraction
+
+import numpy as np
 
 from sweep.errors import InputError
 from sweep.initial.wave import Wave
@@ -10,12 +18,24 @@ from sweep.methods.keys import TOLERANCE
 from sweep.methods.protocol import Key, Transform
 from sweep.multifloat.array import Doubles
 from sweep.scattering.data import Recipe
-from sweep.scattering.direct.spectrum import Scattering
+from sweep.scattering.direct.general.problem import AnyData
+from sweep.scattering.direct.spectrum import Scattering, TooManySolitons
 from sweep.scattering.solitons import Ensemble, GivenSolitons
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
 
 WAY_ON = "; use split-step"  # how its refusals end
+
+# Beside a half-integer the fast path's error is at most about this times the height and tan² πN,
+# as seen for three profiles at N = 0.49 to 20.49.
+_ERROR_BESIDE_A_HALF, _LEAST_TANGENT = 3e-12, 3
+
+
+def _is_spoilt(bell: Recipe, tolerance: float) -> bool:
+    """Whether N is so near a half-integer that the fast path may miss the tolerance."""
+    tangent = abs(math.tan(math.pi * bell.size.solitons))
+    error = _ERROR_BESIDE_A_HALF * bell.size.height * tangent**2
+    return tangent > _LEAST_TANGENT and error > tolerance
 
 
 @dataclass(frozen=True)
@@ -55,7 +75,28 @@ class ByScattering(Transform):
             raise InputError("u_ist is the solution by inverse scattering already; remove this run")
         if isinstance(source, Ensemble):
             source = Wave(source.profile.shape, source.profile.amplitude, N=Fraction(source.N))
-        return Scattering.checked(source, self.tolerance)
+        try:
+            fast = Scattering.checked(source, self.tolerance)
+        except TooManySolitons:
+            raise
+        except InputError as unfit:
+            return self._general(source, t, unfit)
+        if self.radiation and _is_spoilt(fast, self.tolerance):
+            with contextlib.suppress(InputError):
+                return AnyData.checked(source, self.tolerance, float(np.abs(t).max()))
+        return fast
+
+    def _general(self, wave: Wave, t: Doubles, unfit: InputError) -> AnyData:
+        """For data that the fast path has refused."""
+        if not self.radiation:
+            cause = str(unfit).removesuffix(WAY_ON)
+            raise InputError(f"radiation = false is only for the fast path: {cause}; remove it")
+        try:
+            return AnyData.checked(wave, self.tolerance, float(np.abs(t).max()))
+        except InputError:
+            if wave.bell:  # a slightly different N would serve, which only that refusal says
+                raise unfit from None
+            raise
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,40 @@ def no_steps(monkeypatch):
 
 def test_a_tight_tolerance_beside_a_half_integer_is_met():
     u = sweep.solve("sech", 0, 0.5, N=5.49, tolerance=1e-12)
-    other = sweep.solve("sech", 0, 0.5, N=5.49, tolerance=1e-10, **IST)
+    other = sweep.solve("sech", 0, 0.5, N=5.49, tolerance=1e-11, **IST)
     assert u.attrs["error"] <= 1e-12
     assert abs(u - other) <= u.attrs["error"] + other.attrs["error"]
+
+
+@pytest.mark.parametrize(
+    "keys", [{"profile": "gaussian", "N": 2.5}, {"profile": "sech(x)*(2 + tanh(x))", "eps": 0.9}]
+)
+def test_inverse_scattering_takes_half_integers_and_data_that_are_not_even(keys):
+    a, b = (sweep.solve(x=[1, -1, 0], t=[0.5, -0.2], **keys, **method) for method in (IST, STEPS))
+    assert a.attrs["method"] == "inverse-scattering" and a.attrs["eps"] == b.attrs["eps"]
+    assert abs(a - b).max() <= a.attrs["error"] + b.attrs["error"]
+
+
+def test_general_data_go_to_the_method_that_is_priced_lower(monkeypatch):
+    keys = {"profile": "gaussian", "phase": "exp(-x^2)", "x": 0, "t": 0.6}
+    assert sweep.solve(**keys, eps=0.5).attrs["method"] == "split-step"
+    monkeypatch.setattr(engines, "evaluated", lambda *given: pytest.fail("scattering was started"))
+    with pytest.raises(pytest.fail.Exception, match="scattering was started"):
+        sweep.solve(**keys, eps=0.02)
+
+
+@pytest.mark.parametrize(
+    ("keys", "fault"),
+    [
+        ({"domain": (-40, 40)}, "a domain is given; use split-step"),
+        ({"profile": "exp(-abs(x))"}, "kink at x = 0; use split-step"),
+        ({"profile": "1/(1 + x^2)"}, "slow tail.*use split-step"),
+        ({"profile": "sech", "eps": None, "N": 900.5}, "half-integer.*use split-step"),
+    ],
+)
+def test_what_inverse_scattering_cannot_reach_is_refused_with_the_way_on(keys, fault):
+    with pytest.raises(sweep.InputError, match=fault):
+        sweep.solve(**{"profile": "gaussian", "x": 0, "t": 0.1, "eps": 0.2} | keys, **IST)
 
 
 def test_when_one_method_misses_the_tolerance_the_other_is_tried(monkeypatch):

@@ -18,6 +18,7 @@ from support import (
     listening_addresses,
     snapshot,
     started,
+    tasks_to_finish,
     wait_for_progress,
 )
 
@@ -25,9 +26,6 @@ import sweep
 from sweep.execution import jobs
 from sweep.execution.tasks import restore
 from sweep.scattering.inverse import cost
-from sweep.store.holdings import plan_for
-from sweep.store.recorder import Recorder
-from sweep.store.writer import open_writer
 from sweep.study.study import load
 
 
@@ -65,19 +63,6 @@ def test_a_driver_killed_again_and_again_ends_with_the_same_bits(undisturbed, tm
     assert "Traceback" not in log.read_text()
 
 
-def tasks_to_finish(spec, root, stop_after=None):
-    """Run the tasks here, one by one, and stop dead after so many."""
-    count = 0
-    with open_writer(root, spec) as writer:
-        for job in jobs.jobs_for(plan_for(spec, writer.layout), Recorder(writer)):
-            while count != stop_after and (assignment := job.next_assignment()):
-                assignment.accept(assignment.task())
-                count += 1
-        if stop_after is None:
-            writer.flush()
-    return count
-
-
 @pytest.mark.parametrize(
     ("study", "repeated"),
     [
@@ -90,9 +75,9 @@ def test_finished_slabs_and_segments_are_not_done_again(study, repeated, tmp_pat
     monkeypatch.setattr(jobs, "SEGMENT_SECONDS", 0)
     monkeypatch.setattr(cost, "_SLAB_WORK", 2**22)
     spec = load(sweep.Study(profile="gaussian", t=0.45, **study))
-    total = tasks_to_finish(spec, tmp_path / "whole")
-    assert tasks_to_finish(spec, tmp_path / "cut", total // 2) > 4
-    assert tasks_to_finish(spec, tmp_path / "cut") == total - total // 2 + repeated
+    total = len(tasks_to_finish(spec, tmp_path / "whole"))
+    assert len(tasks_to_finish(spec, tmp_path / "cut", total // 2)) > 4
+    assert len(tasks_to_finish(spec, tmp_path / "cut")) == total - total // 2 + repeated
     assert_same_results(tmp_path / "cut", tmp_path / "whole")
     assert not checkpoints(tmp_path / "cut")
 
@@ -115,12 +100,12 @@ def test_a_checkpoint_can_name_only_plain_data(module, name):
 def test_the_checkpoints_of_another_version_are_not_read(tmp_path, monkeypatch):
     monkeypatch.setattr(jobs, "SEGMENT_SECONDS", 0)
     spec = load(sweep.Study(profile="sech", eps=0.3, t=0.2, x=0, pde={"a": {"tolerance": 1e-6}}))
-    total = tasks_to_finish(spec, tmp_path / "whole")
+    total = len(tasks_to_finish(spec, tmp_path / "whole"))
     with monkeypatch.context() as older:
         older.setattr("sweep.store.checkpoints.fingerprint", lambda: "0.0.1")
         tasks_to_finish(spec, tmp_path / "cut", total // 2)
     assert checkpoints(tmp_path / "cut")
-    assert tasks_to_finish(spec, tmp_path / "cut") == total
+    assert len(tasks_to_finish(spec, tmp_path / "cut")) == total
     assert not checkpoints(tmp_path / "cut")
 
 

@@ -131,8 +131,11 @@ def test_a_tolerance_below_rounding_leaves_the_cell_inaccurate(run):
         ({"N": 3}, {"initial": "ensemble"}, "remove initial"),
         ({"N": 3}, {"radiation": "perhaps"}, "true or false"),
         ({"N": 3}, {"method": "split-step", "radiation": False}, "leave the radiation out"),
-        ({"eps": [0.3, 0.4]}, {}, "at eps = 0.4: N = 2.5 is within 0.01 of a half-integer"),
-        ({"eps": 0.3, "phase": "x"}, {}, "have a phase; use split-step"),
+        ({"eps": [0.3, 0.4]}, {"radiation": False}, "at eps = 0.4: .*N = 2.5 is within 0.01"),
+        ({"eps": 0.3, "phase": "x^2"}, {"radiation": False}, "have a phase; remove it"),
+        ({"eps": 0.3, "phase": "abs(x)"}, {}, "kink at x = 0; use split-step"),
+        ({"eps": [0.3, 1e-4], "phase": "sech(x)"}, {}, "at eps = 0.0001: .*raise eps"),
+        ({"eps": 0.3}, {"domain": [-9, 9]}, "whole line.*remove domain"),
     ],
 )
 def test_what_it_cannot_do_is_refused_before_any_work(keys, table, fault):
