@@ -17,7 +17,7 @@ from sweep.methods.keys import DOMAIN, LIMBS, ORDER, TOLERANCE
 from sweep.methods.protocol import Cost, Key, Stepping
 from sweep.multifloat.array import Doubles
 from sweep.multifloat.fft import fast_size
-from sweep.solvers.checks import check_data
+from sweep.solvers.checks import check_start
 from sweep.solvers.fixed import FixedRun
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import MAX_MESH_POINTS, FixedMesh
@@ -138,7 +138,7 @@ class OnFixedMesh(FixedMesh, Stepping):
             raise InputError(f"dt is so short that the steps pass the limit of {MAX_STEPS:,}")
 
     def check_data(self, data: InitialData, t: Doubles) -> None:
-        check_data(data, self)
+        check_start(data, self.domain)
 
     def solver(self, data: InitialData, t: Sequence[Fraction], x: Doubles) -> FixedRun:
         return FixedRun(data, self, t, x)

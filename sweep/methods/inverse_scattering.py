@@ -7,7 +7,6 @@ their radiation turned into further solitons, which serve only up to the last ti
 import contextlib
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from sweep.multifloat.array import Doubles
 from sweep.scattering.data import Recipe
 from sweep.scattering.direct.general.problem import AnyData
 from sweep.scattering.direct.spectrum import Scattering, TooManySolitons
-from sweep.scattering.solitons import Ensemble, GivenSolitons
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
 
@@ -63,27 +61,24 @@ class ByScattering(Transform):
         changed = [key for key, value in vars(data.start).items() if value != vars(Start())[key]]
         if changed:
             raise InputError(self.refusal.format(", ".join(changed)))
-        if not isinstance(data.source, Ensemble):  # which is a bell shape with a whole N
-            self.recipe(data, t)
+        self.recipe(data, t)
 
     def scales_to_check(self, start: Start, has_phase: bool) -> dict[str, slice]:
         return {"amplitude": slice(None), "eps": slice(None)}
 
     def recipe(self, data: InitialData, t: Doubles) -> Recipe:
-        source = data.source
-        if isinstance(source, GivenSolitons):
+        wave = data.given_wave or data.kind.wave
+        if not wave:
             raise InputError("u_ist is the solution by inverse scattering already; remove this run")
-        if isinstance(source, Ensemble):
-            source = Wave(source.profile.shape, source.profile.amplitude, N=Fraction(source.N))
         try:
-            fast = Scattering.checked(source, self.tolerance)
+            fast = Scattering.checked(wave, self.tolerance)
         except TooManySolitons:
             raise
         except InputError as unfit:
-            return self._general(source, t, unfit)
+            return self._general(wave, t, unfit)
         if self.radiation and _is_spoilt(fast, self.tolerance):
             with contextlib.suppress(InputError):
-                return AnyData.checked(source, self.tolerance, float(np.abs(t).max()))
+                return AnyData.checked(wave, self.tolerance, float(np.abs(t).max()))
         return fast
 
     def _general(self, wave: Wave, t: Doubles, unfit: InputError) -> AnyData:

@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.contexts import isolated
-from sweep.initial.wave import Wave
 from sweep.methods.protocol import Cost, Method
 from sweep.multifloat.array import Doubles
 from sweep.scattering.inverse.cost import Cuts
-from sweep.scattering.solitons import GivenSolitons
 from sweep.solvers.initial import InitialData
 
 
@@ -53,13 +51,12 @@ def stage_seconds(points: float, limbs: int, *, is_fast: bool = True) -> float:
 
 def sample_seconds(data: InitialData, limbs: int) -> float:
     """For one value of the initial data."""
-    source, seconds = data.source, FORMULA_SAMPLE * bool(data.start.perturbation)
-    if not isinstance(source, GivenSolitons) and data.start.initial == "profile":
-        formulas = 2 if isinstance(source, Wave) and source.phase else 1
-        return (seconds + formulas * FORMULA_SAMPLE) * limbs
-    assert not isinstance(source, Wave)
-    dressing = Cuts.of(source.size, 0.0, np.arange(1024.0), np.zeros(1)).cell_seconds / 1024
-    return (seconds + SOLITON_SAMPLE + dressing) * math.sqrt(limbs)
+    added, wave, solitons = bool(data.start.perturbation), data.kind.wave, data.kind.solitons
+    if wave:
+        return (1 + bool(wave.phase) + added) * FORMULA_SAMPLE * limbs
+    assert solitons
+    dressing = Cuts.of(solitons.size, 0.0, np.arange(1024.0), np.zeros(1)).cell_seconds / 1024
+    return (added * FORMULA_SAMPLE + SOLITON_SAMPLE + dressing) * math.sqrt(limbs)
 
 
 def output_seconds(points: int, mesh_points: float) -> float:

@@ -8,7 +8,7 @@ from sweep.methods import timings
 from sweep.methods.keys import DOMAIN, LIMBS, ORDER, TOLERANCE
 from sweep.methods.protocol import Cost, Stepping
 from sweep.multifloat.array import Doubles
-from sweep.solvers.checks import check_data
+from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start, ToTolerance
@@ -32,7 +32,7 @@ class SplitStepToTolerance(ToTolerance, Stepping):
     frames_are_final = False  # each solve is judged by the next
 
     def check_data(self, data: InitialData, t: Doubles) -> None:
-        check_data(data, self)
+        check_to_tolerance(data, self)
 
     def scales_to_check(self, start: Start, has_phase: bool) -> dict[str, slice]:
         """Those that decide whether the data join across the ends of a period."""

@@ -25,7 +25,7 @@ def test_a_tight_tolerance_beside_a_half_integer_is_met():
 
 
 @pytest.mark.parametrize(
-    "keys", [{"profile": "gaussian", "N": 2.5}, {"profile": "sech(x)*(2 + tanh(x))", "eps": 0.9}]
+    "keys", [{"profile": "gaussian", "N": 2.5}, {"profile": "exp(-x^2)*(2 + sin(x))", "eps": 0.9}]
 )
 def test_inverse_scattering_takes_half_integers_and_data_that_are_not_even(keys):
     a, b = (sweep.solve(x=[1, -1, 0], t=[0.5, -0.2], **keys, **method) for method in (IST, STEPS))

@@ -35,6 +35,7 @@ def assert_agrees_with_split_step(store):
     assert (abs(data.u_pde - stepped).max("x") <= data.pde_error + stepped.attrs["error"]).all()
 
 
+@pytest.mark.slow
 def test_a_later_time_gets_nodes_of_its_own_and_an_earlier_one_does_not(in_parts, tmp_path):
     store = tmp_path / "store.zarr"
     first = tasks_to_finish(spec_of(0.4), store)

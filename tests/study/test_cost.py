@@ -45,7 +45,7 @@ def counted_work(method, data, t, x, monkeypatch):
 
     count(SplitStep, "advance", "stepping", stages)
     count(Lattice, "advance", "stepping", lambda _, values, dt, steps: steps * len(values))
-    count(InitialData, "_values", "sampling", lambda _, points, *rest: len(points))
+    count(InitialData, "on_numbers", "sampling", lambda _, points, *rest: len(points))
     solver = method.solver(data, list(map(exact_time, t)), x)
     state = solver.start()
     while not solver.finished(state):
