@@ -9,7 +9,7 @@ value of each parameter that have been computed, and its title says which.
 
 import contextlib
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import xarray
 from matplotlib.axes import Axes
@@ -71,7 +71,7 @@ def convergence(
     norm: Literal["rms", "mean", "max"] = "rms",
     window: Range | None = None,
     average: float | None = None,
-    **choices: Any,
+    **choices: object,
 ) -> Axes:
     """The distance from a reference against N or eps, in log-log, with its fits and a guide line.
 
@@ -102,7 +102,8 @@ def convergence(
         cause = "no run has been compared with the reference"
         cause = cause if "against" in result.attrs else "no value is positive"
         raise InputError(f"there is nothing to draw: {cause}")
-    _convergence.draw_convergence(ax := _axes(ax, style.WIDTH, 3.8), dataset, result)
+    ax = _axes(ax, style.WIDTH, 3.8)
+    _convergence.draw_convergence(ax, dataset, result)
     return ax
 
 
@@ -115,7 +116,7 @@ def spacetime(
     cmap: Colormap | str | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
-    **choices: Any,
+    **choices: object,
 ) -> Axes:
     """The picture of |u|² over x and t, with a colour bar and the breaking time marked.
 
@@ -148,7 +149,8 @@ def spacetime(
         raise InputError("a space-time picture needs at least two times and two points")
     wave = max(waves, key=lambda wave: int(wave.computed.sum("t").max()))
     case = cells.best_point(wave.computed.sum("t"))
-    if (wave := wave.at(case)).computed.sum() < 2:
+    wave = wave.at(case)
+    if wave.computed.sum() < 2:
         raise InputError("a space-time picture needs at least two times that are computed")
     if breaking_time is None:
         breaking = _breaking(dataset, case)
@@ -165,7 +167,7 @@ def spacetime(
 
 
 @isolated
-def snapshot(data: Data, ax: Axes | None = None, **choices: Any) -> Axes:
+def snapshot(data: Data, ax: Axes | None = None, **choices: object) -> Axes:
     """|u|² against x: every solution of a store at one time, or one array at several times.
 
     Parameters
@@ -184,29 +186,28 @@ def snapshot(data: Data, ax: Axes | None = None, **choices: Any) -> Axes:
     dataset, waves, chosen = picturing.waves_of(data, choices)
     count = fields.coverage(waves)
     point, notes = cells.best_point(count), []
-    times = [point.pop("t")] if "t" in point else [None]
-    if times != [None] and ("t" in choices or not any(wave.name for wave in waves)):
-        every = count["t"].values[count.sel(point).values > 0].tolist()
+    times: list[cells.Point] = [{"t": point.pop("t")} if "t" in point else {}]
+    if "t" in count.dims and ("t" in choices or not any(wave.name for wave in waves)):
+        every = cells.points_where(count.sel(point) > 0, ["t"])
         times = every if "t" in choices else cells.spread(every, _MOST_TIMES)
         notes += style.share(times, every, "times")
     curves, absent = [], []
     for wave in waves:
-        here = [(t, wave.at(point | {"t": t})) for t in times]
-        here = [(t, part) for t, part in here if part.computed]
+        here = [time for time in times if wave.at(point | time).computed]
         absent += [wave.label()] * (not here)
-        for t, part in here:
-            time = style.named({"t": t}) if len(times) > 1 else ""
-            curves.append((", ".join(filter(None, [part.label(30), time])), part))
+        for time in here:
+            part, when = wave.at(point | time), style.named(time) * (len(times) > 1)
+            curves.append((", ".join(filter(None, [part.label(30), when])), part))
     notes += [f"not computed: {', '.join(absent)}"] * bool(absent)
-    fields.draw_snapshot(ax := _axes(ax, style.WIDTH, 3.2), curves)
-    only = {"t": times[0]} if len(times) == 1 and times != [None] else {}
-    ax.set_title(style.named(chosen | point | only), fontsize=10)
+    ax = _axes(ax, style.WIDTH, 3.2)
+    fields.draw_snapshot(ax, curves)
+    ax.set_title(style.named(chosen | point | (times[0] if len(times) == 1 else {})), fontsize=10)
     style.legend(ax, notes)
     return ax
 
 
 @isolated
-def spectrum(data: Data, ax: Axes | None = None, **choices: Any) -> Axes:
+def spectrum(data: Data, ax: Axes | None = None, **choices: object) -> Axes:
     """Eigenvalues in the complex plane.
 
     In a store of a bell shape over N they are all imaginary. There the WKB eigenvalues are drawn
@@ -243,7 +244,7 @@ def refinement(
     quantity: Literal["rho", "u"] = "rho",
     norm: Literal["rms", "mean", "max"] = "rms",
     window: Range | None = None,
-    **choices: Any,
+    **choices: object,
 ) -> Axes:
     """The error against dx or dt, for each series of runs on fixed meshes that differ only in that.
 

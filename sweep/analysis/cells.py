@@ -7,8 +7,8 @@ the dimensions of its mask, so nothing here assumes a variable's shape.
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Hashable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 import xarray
@@ -26,7 +26,7 @@ _RUN_NUMBERS = ["tolerance", "dx", "dt", "order", "limbs", "krasny", "iteration_
 _RUN_NUMBERS += ["domain_start", "domain_stop"]
 
 T = TypeVar("T")
-Point = dict[str, Any]  # a label on each of some dimensions
+Point = dict[str, str | float]  # a label on each of some dimensions
 Labelled = xarray.Dataset | xarray.DataArray
 
 
@@ -51,7 +51,7 @@ def parameters_of(data: Labelled) -> list[str]:
     return [str(dim) for dim in data.dims if dim not in _NOT_PARAMETERS]
 
 
-def selected(data: Labelled) -> dict[str, Any]:
+def selected(data: Labelled) -> Point:
     """The parameters, N or eps, and t, of which the caller has selected one value."""
     others = {*_NOT_PARAMETERS, *_RUN_NUMBERS, "breaking_time", "breaking_x"}
     names = [*(name for name in data.coords if name not in others), axis_of(data), "t"]
@@ -59,7 +59,7 @@ def selected(data: Labelled) -> dict[str, Any]:
     return {str(one.name): one.values.item() for one in scalars if one.dtype.kind in "iuf"}
 
 
-def combinations(data: Labelled, dims: Sequence[Hashable]) -> Iterator[dict[str, Any]]:
+def combinations(data: Labelled, dims: Sequence[Hashable]) -> Iterator[Point]:
     """Every point of these dimensions, as an argument for `sel`."""
     for point in itertools.product(*(data[dim].values.tolist() for dim in dims)):
         yield dict(zip(map(str, dims), point, strict=True))
@@ -77,11 +77,11 @@ def spread(items: Sequence[T], most: int) -> list[T]:
     return [items[place] for place in places[::-1]]
 
 
-def described(point: Mapping[str, Any]) -> str:
+def described(point: Point) -> str:
     return ", ".join(f"{name} = {number_text(value)}" for name, value in point.items())
 
 
-def number_text(value: Any) -> str:
+def number_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -122,7 +122,7 @@ def computed(dataset: xarray.Dataset, kind: str) -> xarray.DataArray:
     return collapsed(dataset[f"u_{kind}"].notnull().astype(float), ["x"]) > 0
 
 
-def best_point(score: xarray.DataArray) -> dict[str, Any]:
+def best_point(score: xarray.DataArray) -> Point:
     """Where the score is highest. Ties go to the least eps, the last t, the first parameters."""
     ranked = [dim for dim in ("N", "eps", "t") if dim in score.dims]
     for dim in ranked:
@@ -135,7 +135,7 @@ def best_point(score: xarray.DataArray) -> dict[str, Any]:
     return {str(dim): score[dim].values.tolist()[places[dim]] for dim in dims}
 
 
-def run_setting(data: Labelled, name: str, default: Any = None) -> list[Any]:
+def run_setting(data: Labelled, name: str, default: str | float | None = None) -> list:
     """A coordinate of the runs, with an entry for each run even if one has been selected."""
     count = data["run"].size if "run" in data.coords else 0
     if name not in data.coords:

@@ -1,16 +1,17 @@
 """What a study found, in a few sentences for the top of its report."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import xarray
+from numpy.typing import ArrayLike
 
 from sweep.analysis import cells, doubts
 from sweep.analysis.formats import DAGGER
 from sweep.analysis.measures import measure_of
 from sweep.analysis.orders import STEPS
+from sweep.analysis.records import ORDERS
 from sweep.analysis.sources import Source, reference_of
 from sweep.analysis.tables import gaps
 
@@ -21,10 +22,10 @@ def _typeset(text: str) -> str:
     return text.replace("-", "−").replace("e−", "e-")
 
 
-def span_text(values: Any, form: str = ".4g") -> str:
+def span_text(values: ArrayLike, form: str = ".4g") -> str:
     """From the least to the greatest of the finite values."""
-    values = np.asarray(values, float)
-    if not (values := values[np.isfinite(values)]).size:
+    values = np.asarray(values, float)[np.isfinite(values)]
+    if not values.size:
         return "not yet known"
     ends = dict.fromkeys(format(value, form) for value in (values.min(), values.max()))
     return _typeset(" to ".join(ends))
@@ -46,7 +47,7 @@ def _defined(result: xarray.Dataset) -> str:
     return measure_words(result).replace("ρ", "ρ = |u|²")
 
 
-def _exponent(run: xarray.Dataset, place: Any) -> str:
+def _exponent(run: xarray.Dataset, place: Mapping[Hashable, xarray.DataArray]) -> str:
     fit = run.isel(place)
     error = float(fit["alpha_stderr"])
     digits = 3 if error < 0.0095 else 2
@@ -77,15 +78,15 @@ def _rates(result: xarray.Dataset, reference: str) -> Iterator[str]:
             )
         else:
             yield f"The run “{label}” has {found}."
-    if more := len(labels[_MOST_RUNS:]):
-        yield f"The tables give the fits of {more} more."
+    if len(labels) > _MOST_RUNS:
+        yield f"The tables give the fits of {len(labels) - _MOST_RUNS} more."
 
 
 def _sizes(result: xarray.Dataset, reference: str) -> Iterator[str]:
     values = span_text(result[measure_of(result).name], ".1e")
     yield f"The {_defined(result)} between the runs and {reference} is {values}."
-    for step in STEPS:
-        if (name := f"order_{step}") in result:
+    for step, name in zip(STEPS, ORDERS, strict=True):
+        if name in result:
             orders = result[name].where(~result[f"{name}_flagged"])
             if orders.notnull().any():
                 yield f"The observed order in {step} is {span_text(orders, '.2f')}."

@@ -6,9 +6,8 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 # Of the standard article class: points across a page, and rows down it.
 _PAGE_WIDTH, _PAGE_ROWS = 345, 36
@@ -156,12 +155,12 @@ def _float(caption: str, label: str, header: list[str], rows: list[list[str]]) -
     ]
 
 
-def inert(value: Any) -> Any:
+def inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
 
 
-def as_csv(columns: Sequence[str], records: list[dict[str, Any]]) -> str:
+def as_csv(columns: Sequence[str], records: Sequence[Mapping[str, object]]) -> str:
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     writer.writerows([columns, *([inert(record[key]) for key in columns] for record in records)])

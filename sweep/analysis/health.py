@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 import numpy as np
 import xarray
 
-from sweep.analysis.cells import described
+from sweep.analysis.cells import Point, described
 from sweep.analysis.formats import Table
 from sweep.status import Status
 
@@ -40,7 +39,7 @@ class Problem:
     N: int | None
     t: list[float]
     message: str  # that of the last time
-    parameters: dict[str, float] = field(default_factory=dict)  # the case's other axes
+    parameters: Point = field(default_factory=dict)  # the case's other axes
 
     def __str__(self) -> str:
         who = f"run {self.run}" if self.run is not None else self.kind.replace("ist", "IST")
@@ -51,7 +50,7 @@ class Problem:
         where = [who, described(case), times and f"t = {times}"]
         return f"{self.severity}: {', '.join(filter(None, where))}: {self.message}"
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, object]:
         """For JSON. A study over N alone has no parameters to give."""
         return {key: value for key, value in asdict(self).items() if value != {}}
 
@@ -71,7 +70,7 @@ def _of_kind(dataset: xarray.Dataset, kind: str) -> Iterator[Problem]:
     dims = [str(dim) for dim in like.dims if dim != "t"]
     labels = {dim: like[dim].values.tolist() for dim in dims}
 
-    def by_time(values: xarray.DataArray) -> Any:
+    def by_time(values: xarray.DataArray) -> np.ndarray:
         array = values.compute(scheduler="threads").transpose(*dims, ...).values
         return array if "t" in like.dims else array[..., None]
 

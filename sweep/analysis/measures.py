@@ -63,19 +63,15 @@ class Measure:
 
 
 RHO_L2 = Measure()
-MEASURES = {
-    measure.name: measure
-    for measure in (
-        Measure(quantity, norm) for quantity in get_args(Quantity) for norm in get_args(Norm)
-    )
-}
+_EVERY = [Measure(quantity, norm) for quantity in get_args(Quantity) for norm in get_args(Norm)]
+MEASURES = {measure.name: measure for measure in _EVERY}
 
 
 def measure_of(result: xarray.Dataset) -> Measure:
     """That of a result of `rates`, other than of a user's own quantity."""
-    quantity, norm, average = (result.attrs.get(key) for key in ("quantity", "norm", "average"))
+    average = result.attrs.get("average")
     window = tuple(result.attrs["window"]) if average and "window" in result.attrs else None
-    return Measure(quantity, norm, average, window)  # type: ignore[arg-type]
+    return Measure(result.attrs["quantity"], result.attrs["norm"], average, window)
 
 
 def fitted_name(result: xarray.Dataset) -> str:

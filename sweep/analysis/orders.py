@@ -24,18 +24,16 @@ _STALLED = 0.75  # an order under this part of the scheme's own has met some oth
 
 def _series(dataset: xarray.Dataset, step: str) -> Iterator[list[tuple[float, str]]]:
     """Runs from coarse to fine. Along dx, dt may be fixed or go as dx or dx²."""
-    groups = collections.defaultdict(list)
+    groups = collections.defaultdict[tuple[str, int, str], dict[float, str]](dict)
     columns = (run_setting(dataset, name, math.nan) for name in ("run", *STEPS, *_SHARED))
     for label, dx, dt, *shared in zip(*columns, strict=True):
         if not math.isnan(dx):
             held = [dx] if step == "dt" else [dt / dx**power for power in range(3)]
             for power, value in enumerate(held):
-                groups[str(shared), power, f"{value:.9e}"].append(
-                    (dx if step == "dx" else dt, label)
-                )
+                groups[str(shared), power, f"{value:.9e}"][dx if step == "dx" else dt] = label
     for members in groups.values():
-        if len(distinct := dict(members)) > 1:
-            yield sorted(distinct.items(), reverse=True)
+        if len(members) > 1:
+            yield sorted(members.items(), reverse=True)
 
 
 def refinements(
@@ -48,13 +46,13 @@ def refinements(
     order needs three runs in geometric progression. `order` is given at the finer run of each
     pair. `flagged` marks the doubtful values, and `order_flagged` the orders that rest on one.
     """
-    exact = dict(
-        zip(run_setting(dataset, "run"), run_setting(dataset, "ist_is_exact"), strict=True)
-    )
+    runs = run_setting(dataset, "run")
+    exact = dict(zip(runs, run_setting(dataset, "ist_is_exact"), strict=True))
     for series in _series(dataset, step):
         sizes, labels = map(list, zip(*series, strict=True))
         ratios = [coarse / fine for coarse, fine in itertools.pairwise(sizes)]
-        if is_exact := bool(exact[labels[0]]) and (from_ist is not None or "u_ist" in dataset):
+        is_exact = bool(exact[labels[0]]) and (from_ist is not None or "u_ist" in dataset)
+        if is_exact:
             errors = from_ist or compare(dataset.sel(run=labels), None, ENSEMBLE, measure)
             errors = errors.sel(run=labels).reset_coords(drop=True)
         elif "u_pde" in dataset:
@@ -78,9 +76,8 @@ def _with_orders(
     value = errors["value"]
     gain = logarithm(value.shift(run=1)) - logarithm(value)
     order = gain / xarray.DataArray(np.log(ratios), dims="run")
-    measured = (value + value.shift(run=1)).notnull() & xarray.DataArray(
-        np.isfinite(ratios), dims="run"
-    )
+    has_ratio = xarray.DataArray(np.isfinite(ratios), dims="run")
+    measured = has_ratio & value.notnull() & value.shift(run=1).notnull()
     if "t" in dataset.coords:
         measured = measured & (dataset["t"].reset_coords(drop=True) != 0)
 

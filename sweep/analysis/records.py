@@ -10,6 +10,7 @@ from sweep.analysis import cells
 from sweep.analysis.measures import measure_of
 from sweep.analysis.orders import STEPS
 
+Record = dict[str, object]
 FIT = ("alpha", "alpha_stderr", "C", "C_stderr", "count")
 ORDERS = tuple(f"order_{step}" for step in STEPS)
 RECORDS = {
@@ -30,7 +31,7 @@ def in_order(data: cells.Labelled) -> list[str]:
     return [dim for dim in dims if dim in data.dims]
 
 
-def records(data: xarray.Dataset, names: Sequence[str]) -> tuple[list[str], list[cells.Point]]:
+def records(data: xarray.Dataset, names: Sequence[str]) -> tuple[list[str], list[Record]]:
     """Column names, and a row for each point of these variables; what is not finite is None.
 
     In a name, {} stands for that of the measure. Variables that the data lack are left out.

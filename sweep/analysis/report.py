@@ -46,18 +46,12 @@ def _figures(
             f"The {words} between each run on a fixed mesh and the IST, where that is exact, or "
             "else the next coarser run."
         )
-        yield (
-            "Convergence",
-            "refinement",
-            caption,
-            refinement.refinement(measured, measure_of(result)),
-        )
-    caption = (
-        "ρ over space and time, for each solution that has eight times or more, at its least ε."
-    )
-    caption += " Up to three values of the parameters are shown." * bool(
-        cells.parameters_of(dataset)
-    )
+        figure = refinement.refinement(measured, measure_of(result))
+        yield "Convergence", "refinement", caption, figure
+    caption = "ρ over space and time, for each solution that has eight times or more, "
+    caption += "at its least ε."
+    if cells.parameters_of(dataset):
+        caption += " Up to three values of the parameters are shown."
     yield "Solutions", "space-time", caption, fields.space_time(dataset)
     caption = "ρ from the solutions that have this case and time"
     caption += ", and their distance from the IST." if "u_ist" in dataset else "."
@@ -164,5 +158,5 @@ def write_report(
         longest_open=_LONGEST_OPEN_TABLE,
         figures=list(figures.values()),
     )
-    style.write(path := directory / "report.html", page.encode())
-    return path
+    style.write(directory / "report.html", page.encode())
+    return directory / "report.html"

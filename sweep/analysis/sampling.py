@@ -5,7 +5,7 @@ second cannot be seen, so it is estimated from what is nearest to it: the ripple
 of the samples with wavelengths close to two steps. All functions work along the last axis.
 """
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import scipy.fft
@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from sweep.weights import pieces_of, weights_of
 
 Norm = Literal["rms", "mean", "max"]
-Array = NDArray[Any]
+Array = np.ndarray  # real or complex, over (..., x)
 Reals = NDArray[np.float64]
 
 _RIPPLE_ORDER = 4

@@ -1,7 +1,7 @@
 """From the arguments of `sweep.plot` to the data that it draws."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import xarray
@@ -29,7 +29,7 @@ Choices = dict[str, object]  # by the name of a dimension: one value or several,
 _MOST_CHOICES = 10_000
 
 
-def _places(dataset: xarray.Dataset, name: str, value: Any) -> list[int]:
+def _places(dataset: xarray.Dataset, name: str, value: object) -> list[int]:
     if name == "run":
         names = items_of(value, _MOST_CHOICES)
         labels = [label for item in names for label in cells.labels_of(dataset, str(item))]
@@ -49,9 +49,7 @@ def _without_repeats(dataset: xarray.Dataset, less: str = "") -> xarray.Dataset:
     return dataset.drop_duplicates([dim for dim in repeated if dim != less])
 
 
-def chosen_from(
-    dataset: xarray.Dataset, choices: dict[str, Any]
-) -> tuple[xarray.Dataset, dict[str, Any]]:
+def chosen_from(dataset: xarray.Dataset, choices: Choices) -> tuple[xarray.Dataset, cells.Point]:
     """The dataset cut to the choices, and the case and time that were selected from it before."""
     dataset = _without_repeats(dataset, less=cells.axis_of(dataset))
     for name, value in choices.items():
@@ -105,9 +103,7 @@ def colours_of(cmap: object, vmin: object, vmax: object, brightest: float) -> Co
     raise InputError(f"cmap must be a Matplotlib colour map or its name, not {shown(cmap)}")
 
 
-def waves_of(
-    data: Any, choices: dict[str, Any]
-) -> tuple[xarray.Dataset, list[Solution], dict[str, Any]]:
+def waves_of(data: Data, choices: Choices) -> tuple[xarray.Dataset, list[Solution], cells.Point]:
     """The dataset, those of its solutions that are chosen and have values, and what is fixed."""
     if isinstance(data, xarray.Dataset) and not set(cells.FIELDS) & data.keys():
         for name in {"u", "rho"} & data.keys():

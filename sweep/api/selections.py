@@ -34,9 +34,8 @@ def dataset_of(data: object) -> xarray.Dataset:
         for name in {*cells.FIELDS, "rho_l2"} & data.keys():
             if data[name].dtype.kind not in ("iuf" if name == "rho_l2" else "iufc"):
                 raise InputError(f"{name} must hold numbers, as in a store")
-        if empty := [
-            dim for dim, size in data.sizes.items() if not size and dim not in ("run", "k")
-        ]:
+        empty = [dim for dim, size in data.sizes.items() if not size and dim not in ("run", "k")]
+        if empty:
             raise InputError(f"the selection is empty: it has no {empty[0]} left")
         return data
     if isinstance(path := scalar(data), str | os.PathLike):

@@ -21,7 +21,8 @@ def _cluster_source(workers: int | None, scheduler: str | None, file: Path | Non
     if scheduler is not None:
         return functools.partial(clusters.remote_cluster, scheduler)
     if file is not None:
-        batch.check_usable(described := read_cluster_file(file))
+        described = read_cluster_file(file)
+        batch.check_usable(described)
         return functools.partial(batch.batch_cluster, described)
     with at("--workers"):
         count = None if workers is None else whole(workers, 1, clusters.MAX_WORKERS)
@@ -52,5 +53,6 @@ def _summarise(spec: Spec, root: Path) -> int:
 
     dataset = loaded(study_cells(spec, open_dataset(root)))
     print_summary(dataset, root)
-    print_problems(found := problems(dataset), sys.stderr)
+    found = problems(dataset)
+    print_problems(found, sys.stderr)
     return exit_status(found)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import xarray
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -15,6 +16,7 @@ from sweep.analysis.formats import symbol
 from sweep.analysis.measures import fitted_name, measure_of
 from sweep.analysis.sources import reference_of
 
+_Data = TypeVar("_Data", xarray.Dataset, xarray.DataArray)
 _MOST_SERIES = 12  # in one Axes, unless there are more runs than that
 _MOST_TIMES_IN_A_PANEL = 6
 _MOST_WIDE_PANELS = 10  # in two columns; more go in three
@@ -35,8 +37,8 @@ class _Selection:
     """What is drawn of a result: every run that has values, and notes on whatever is not."""
 
     values: xarray.DataArray
-    groups: list[dict[str, Any]]  # each a run and values of the parameters
-    times: list[Any]  # or [None], if the result has no dimension t
+    groups: list[cells.Point]  # each a run and values of the parameters
+    times: list[float | None]  # or [None], if the result has no dimension t
     notes: list[str]
 
 
@@ -56,7 +58,7 @@ def _selection(result: xarray.Dataset) -> _Selection:
     values = result[fitted_name(result)]
     values, notes = _without_noise(values.where((values > 0) & np.isfinite(values)), result)
 
-    def filled(dims: list[str]) -> list[dict[str, Any]]:
+    def filled(dims: list[str]) -> list[cells.Point]:
         return cells.points_where(values.notnull(), dims)
 
     run_dim, parameters = ["run"] * ("run" in values.dims), cells.parameters_of(values)
@@ -76,30 +78,28 @@ def _selection(result: xarray.Dataset) -> _Selection:
         drawn.add(against.name)
     if run_dim and (absent := [run for run in values["run"].values.tolist() if run not in drawn]):
         notes.append(style.literal(f"nothing to draw for {', '.join(absent)}"))
-    times = [point.get("t") for point in filled(["t"] * ("t" in values.dims))]
+    times = values.dropna("t", how="all")["t"].values.tolist() if "t" in values.dims else [None]
     return _Selection(values, groups, times, notes)
 
 
 def _exponent(fit: xarray.Dataset) -> str:
     alpha, error = float(fit["alpha"]), float(fit["alpha_stderr"])
-    if not np.isfinite(alpha):
-        return ""
     digits = 3 if error < 0.0095 else 2
     margin = rf" \pm {max(error, 0.001):.{digits}f}" if np.isfinite(error) else ""
     return f"{alpha:.{digits}f}{margin}" + r"\,\dagger" * bool(doubts.in_doubt(fit))
 
 
-def _draw_fit(axes: Any, fit: xarray.Dataset, label: str, index: int, broken: bool) -> None:
+def _draw_fit(axes: Axes, fit: xarray.Dataset, label: str, index: int, broken: bool) -> None:
     x, values = fit[cells.axis_of(fit)].values, fit[fitted_name(fit)].values
     look, hollow = style.series(index), fit["flagged"].values & (values > 0)
-    style.points(axes, x, np.where(values > 0, values, np.nan), hollow, label, **look)
-    if np.isfinite(alpha := float(fit["alpha"])):
+    style.points(axes, x, np.where(values > 0, values, np.nan), hollow, look | {"label": label})
+    if fit["alpha"].notnull():
         ends = x[(values > 0) & ~hollow][[0, -1]].astype(float)
         line = {"color": look["color"], "linewidth": 0.9, "linestyle": "--" if broken else "-"}
-        axes.plot(ends, float(fit["C"]) * ends**alpha, **line)
+        axes.plot(ends, float(fit["C"]) * ends ** float(fit["alpha"]), **line)
 
 
-def _draw_guide(axes: Any, result: xarray.Dataset, values: xarray.DataArray) -> Line2D:
+def _draw_guide(axes: Axes, result: xarray.Dataset, values: xarray.DataArray) -> Line2D:
     """A line of the whole slope nearest to the fits, just under the data."""
     axis, alphas = cells.axis_of(result), result["alpha"].values
     slope = round(float(np.nanmedian(alphas))) if np.isfinite(alphas).any() else 0
@@ -107,23 +107,22 @@ def _draw_guide(axes: Any, result: xarray.Dataset, values: xarray.DataArray) -> 
     x = values[axis].values.astype(float)
     heights = values / values[axis].astype(float) ** slope
     flagged = result["flagged"].sel({dim: values[dim] for dim in result["flagged"].dims})
-    height = 0.6 * float(
-        (heights.where(~flagged) if heights.where(~flagged).count() else heights).min()
-    )
+    fitted = heights.where(~flagged)
+    height = 0.6 * float((fitted if fitted.count() else heights).min())
     power = f"^{{{slope}}}" if slope != 1 else ""
     label = rf"$\propto {symbol(axis)}{power}$"
     return axes.plot(x[[0, -1]], height * x[[0, -1]] ** slope, label=label, **style.GUIDE)[0]
 
 
-def _frame(axes: Any, result: xarray.Dataset, ticks: int) -> None:
+def _frame(axes: Axes, result: xarray.Dataset, ticks: int) -> None:
     axis = cells.axis_of(result)
     style.log_axis(axes, axis, result[axis].values, ticks)
     style.log_y(axes, y_label(result))
     axes.grid(alpha=0.2)
 
 
-def _any_hollow(panels: list[Any]) -> bool:
-    lines = (line for axes in panels for line in axes.lines if line.get_mfc() == "none")
+def _any_hollow(panels: list[Axes]) -> bool:
+    lines = (line for axes in panels for line in axes.lines if line.get_markerfacecolor() == "none")
     return any(np.isfinite(line.get_ydata()).any() for line in lines)
 
 
@@ -132,15 +131,16 @@ def _doubt_key(fits: Iterable[xarray.Dataset]) -> list[Line2D]:
     return [Line2D([], [], linestyle="", label=label)] * any(map(doubts.in_doubt, fits))
 
 
-def _at(data: Any, group: dict[str, Any], t: float | None) -> Any:
+def _at(data: _Data, group: cells.Point, t: float | None) -> _Data:
     return data.sel(group if t is None else group | {"t": t})
 
 
-def draw_convergence(axes: Any, dataset: xarray.Dataset, result: xarray.Dataset) -> bool:
-    """Every series in one Axes. False if there is nothing to draw."""
+def draw_convergence(axes: Axes, dataset: xarray.Dataset, result: xarray.Dataset) -> None:
+    """Every series in one Axes."""
     chosen = _selection(result)
-    if not (groups := chosen.groups):
-        return False
+    groups = chosen.groups
+    if not groups:
+        return
     room = _MOST_SERIES if len(chosen.times) <= 2 * _MOST_SERIES else _MOST_TIMES_IN_A_PANEL
     times = cells.spread(chosen.times, max(1, min(room, _MOST_SERIES // len(groups))))
     shared = {k: v for k, v in groups[0].items() if all(group[k] == v for group in groups)}
@@ -150,30 +150,29 @@ def draw_convergence(axes: Any, dataset: xarray.Dataset, result: xarray.Dataset)
         for g in groups
         if all(g != drawn for drawn, _ in pairs)
     ]
-    if len(groups) > 1 and len({t for _, t in pairs} - {None}) == 1:
-        shared["t"] = pairs[0][1]
+    drawn_times = {t for _, t in pairs if t is not None}
+    if len(groups) > 1 and len(drawn_times) == 1:
+        shared["t"] = drawn_times.pop()
     for index, (group, t) in enumerate(pairs):
         fit, breaking = _at(result, group, t), style.breaking_time(dataset, group)
         parts = [style.named({k: v for k, v in group.items() if k not in shared}, 36)]
         parts += [] if t is None or "t" in shared else [style.time_label(t, breaking)]
-        parts += [rf"$\alpha = {exponent}$"] if (exponent := _exponent(fit)) else []
+        parts += [rf"$\alpha = {_exponent(fit)}$"] if fit["alpha"].notnull() else []
         label = ",  ".join(filter(None, parts)) or "no fit"
         _draw_fit(axes, fit, label, index, t is not None and t > breaking)
     _draw_guide(axes, result, chosen.values)
     _frame(axes, result, 12)
-    run = (
-        {"run": result["run"].item()} if "run" in result.coords and "run" not in result.dims else {}
-    )
+    has_one_run = "run" in result.coords and "run" not in result.dims
+    run = {"run": result["run"].item()} if has_one_run else {}
     axes.set_title(style.named(run | shared | cells.selected(dataset), 60), fontsize=10)
     notes = [*chosen.notes, *style.share(times, chosen.times, "times")]
     if np.isfinite(breaking := style.breaking_time(dataset, shared)):
         notes.append(style.breaking_label(breaking))
     keys = [style.hollow_key(_HOLLOW)] * _any_hollow([axes])
     style.legend(axes, notes, keys + _doubt_key(_at(result, *pair) for pair in pairs))
-    return True
 
 
-def _grid(count: int) -> tuple[Figure, list[Any]]:
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
     if count == 1:
         return style.panels(1, columns=1, height=3.8)
     columns = 2 if count <= _MOST_WIDE_PANELS else 3
@@ -189,15 +188,13 @@ def convergence(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | Non
     if len(panels) == 1:
         draw_convergence(panels[0], dataset, result)
         return figure
-    times, narrow = (
-        cells.spread(chosen.times, _MOST_TIMES_IN_A_PANEL),
-        len(panels) > _MOST_WIDE_PANELS,
-    )
+    times = cells.spread(chosen.times, _MOST_TIMES_IN_A_PANEL)
+    narrow = len(panels) > _MOST_WIDE_PANELS
     for axes, group in zip(panels, chosen.groups, strict=True):
         breaking = style.breaking_time(dataset, group)
         for index, t in enumerate(times):
             fit = _at(result, group, t)
-            label = f"${exponent}$" if (exponent := _exponent(fit)) else "_"
+            label = f"${_exponent(fit)}$" if fit["alpha"].notnull() else "_"
             _draw_fit(axes, fit, label, index, t is not None and t > breaking)
         tight = {"handlelength": 0.8, "handletextpad": 0.3, "labelspacing": 0.25, "borderpad": 0.1}
         style.legend(axes, [r"$\alpha$"], [], fontsize=6 if narrow else 7.5, **tight)
@@ -236,9 +233,8 @@ def against_time(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | No
                 axes.plot(t, values.where(~hollow), label=label, **line)
             else:
                 axes.plot(t, values, color=look["color"], linewidth=0.6)
-                style.points(
-                    axes, t, values, hollow, label, markersize=4 if len(t) < 20 else 3, **look
-                )
+                look |= {"label": label, "markersize": 4 if len(t) < 20 else 3}
+                style.points(axes, t, values, hollow, look)
         style.mark_breaking(style.breaking_time(dataset, group), axes.axvline, t)
         style.log_y(axes, y_label(result))
         axes.set_xlabel("$t$")

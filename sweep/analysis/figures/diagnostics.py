@@ -21,7 +21,8 @@ def drift(dataset: xarray.Dataset) -> Figure | None:
         name: cells.collapsed(abs(moved[f"{name}_drift"]), cases).transpose("run", "t").values
         for name in ("mass", "energy")
     }
-    if not (stepped := np.isfinite(worst["mass"]).any(axis=1)).any():
+    stepped = np.isfinite(worst["mass"]).any(axis=1)
+    if not stepped.any():
         return None
     worst = {name: values[stepped].clip(min=_ROUNDING) for name, values in worst.items()}
     t, names = moved["t"].values, [style.literal(run, 36) for run in moved["run"].values[stepped]]
@@ -37,10 +38,8 @@ def drift(dataset: xarray.Dataset) -> Figure | None:
     figure, panels = style.panels(2, columns=2, height=3.0 + 0.1 * len(names))
     for axes, (name, values) in zip(panels, worst.items(), strict=True):
         for index, label in enumerate(names):
-            look = style.series(index) | {"markersize": 4 if len(t) < 20 else 2, "linewidth": 1}
-            if len(t) > style.MOST_MARKERS:
-                look["marker"] = ""
-            axes.plot(t, values[index], label=label, **look)
+            size = 0 if len(t) > style.MOST_MARKERS else 4 if len(t) < 20 else 2
+            axes.plot(t, values[index], label=label, ms=size, lw=1, **style.series(index))
         style.mark_breaking(style.breaking_time(dataset), axes.axvline, t)
         axes.set(yscale="log", xlabel="$t$", ylabel=f"relative drift of {name}")
         axes.grid(alpha=0.2)

@@ -1,14 +1,16 @@
 """The solutions themselves: rho against x, and over space and time."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from sweep.analysis import cells
@@ -32,7 +34,7 @@ class Solution:
     computed: xarray.DataArray
     doubtful: xarray.DataArray
 
-    def at(self, point: Mapping[str, Any]) -> "Solution":
+    def at(self, point: cells.Point) -> "Solution":
         parts = (self.field, self.computed, self.doubtful)
         chosen = (v.sel({dim: point[dim] for dim in point if dim in v.dims}) for v in parts)
         return Solution(self.name, *chosen)
@@ -52,19 +54,15 @@ class Solution:
 def waves(dataset: xarray.Dataset) -> list[Solution]:
     """Each run, and then the ensemble."""
     parts = [(run, "pde", cells.of_run(dataset, run)) for run in cells.run_setting(dataset, "run")]
-    parts = [
-        *(parts or [("", "pde", dataset)] * ("run" not in dataset.dims)),
-        (IST, "ist", dataset),
-    ]
+    if not parts and "run" not in dataset.dims:  # a lone array
+        parts = [("", "pde", dataset)]
     found = []
-    for name, kind, part in parts:
+    for name, kind, part in [*parts, (IST, "ist", dataset)]:
         if (field := part.get(f"u_{kind}")) is not None:
             if "run" in field.dims:  # a mask has spread it
                 field = field.isel(run=0)
-            doubtful = (
-                cells.per_cell(part, f"{kind}_status", less=["x", "run"]) == Status.INACCURATE
-            )
-            doubtful = doubtful | (cells.warned(part) if kind == "pde" else False)
+            status = cells.per_cell(part, f"{kind}_status", less=["x", "run"])
+            doubtful = (status == Status.INACCURATE) | (kind == "pde" and cells.warned(part))
             computed = cells.computed(part, kind)
             computed = computed.any("run") if "run" in computed.dims else computed
             found.append(Solution(name, field, computed, doubtful))
@@ -76,13 +74,15 @@ def coverage(some: Sequence[Solution]) -> xarray.DataArray:
     return sum((wave.computed.astype(int) for wave in some), xarray.DataArray(0))
 
 
-def draw_snapshot(axes: Any, curves: Sequence[tuple[str, Solution]], along: str = "x") -> list[Any]:
+def draw_snapshot(
+    axes: Axes, curves: Sequence[tuple[str, Solution]], along: str = "x"
+) -> list[Line2D]:
     """rho along x or t for each labelled wave, with the ensemble as a broad line under the rest."""
     drawn, index = [], 0
     for label, wave in curves:
         rho = wave.rho.compute(scheduler="threads")
         if wave.name == IST and any(other.name != IST for _, other in curves):
-            look = {"color": "0.72", "linewidth": 2.6, "zorder": 1}
+            look: style.Look = {"color": "0.72", "linewidth": 2.6, "zorder": 1}
         else:
             look, index = style.curve(index) | {"linewidth": 1.0}, index + 1
         if len({other.name for _, other in curves}) == 1:  # these do not hide each other
@@ -113,7 +113,7 @@ def _overlay(runs: list[Solution], exact: list[Solution], title: str) -> Figure:
     return figure
 
 
-def _snapshot_points(count: xarray.DataArray) -> Iterator[dict[str, Any]]:
+def _snapshot_points(count: xarray.DataArray) -> Iterator[cells.Point]:
     """The first and last times, at both ends of N or eps, or for a few values of the parameters."""
     axis, parameters = cells.axis_of(count), cells.parameters_of(count)
     if parameters:
@@ -135,10 +135,10 @@ def overlays(dataset: xarray.Dataset) -> Iterator[tuple[str, Figure]]:
         if not any(wave.at(point).computed for point in points):
             points.append(cells.best_point(wave.computed))
     for point in points:
-        present = [here for wave in every if (here := wave.at(point)).computed]
+        present = [wave.at(point) for wave in every if wave.at(point).computed]
         exact, runs = ([w for w in present if (w.name == IST) == side] for side in (True, False))
         case = {name: value for name, value in point.items() if name != "t"}
-        time = style.time_label(point["t"], style.breaking_time(dataset, case))
+        time = style.time_label(float(point["t"]), style.breaking_time(dataset, case))
         stem = "-".join(f"{name}{cells.number_text(value)}" for name, value in point.items())
         for page, first in enumerate(range(0, max(len(runs), 1), _CURVES_IN_A_FIGURE)):
             some, title = runs[first : first + _CURVES_IN_A_FIGURE], f"{style.named(case)}, {time}"
@@ -188,14 +188,15 @@ class Colours:
 
 
 def draw_picture(
-    axes: Any, rho: xarray.DataArray, breaking: tuple[float, float], colours: Colours
-) -> Any:
+    axes: Axes, rho: xarray.DataArray, breaking: tuple[float, float], colours: Colours
+) -> ScalarMappable:
     """The colour goes as |u|, so that the background shows beside spikes nine times as dense."""
-    look: dict[str, Any] = {"norm": PowerNorm(0.5, colours.low, colours.high), "cmap": colours.cmap}
+    look: style.Look = {"norm": PowerNorm(0.5, colours.low, colours.high), "cmap": colours.cmap}
     x, t = rho["x"].values, rho["t"].values
     if all(np.allclose(np.diff(v), np.diff(v)[0], rtol=1e-6, atol=0) for v in (x, t)):
-        extent = [end for v in (x, t) for end in (1.5 * v[0] - v[1] / 2, 1.5 * v[-1] - v[-2] / 2)]
-        image = axes.imshow(rho.values, extent=extent, origin="lower", aspect="auto", **look)
+        ends = [(1.5 * v[0] - v[1] / 2, 1.5 * v[-1] - v[-2] / 2) for v in (x, t)]
+        look |= {"extent": ends[0] + ends[1], "origin": "lower", "aspect": "auto"}
+        image: ScalarMappable = axes.imshow(rho.values, **look)
     else:
         image = axes.pcolormesh(x, t, rho.values, shading="nearest", rasterized=True, **look)
     axes.set(xlabel="$x$", ylabel="$t$", xlim=x[[0, -1]], ylim=t[[0, -1]])
@@ -236,11 +237,9 @@ def space_time(dataset: xarray.Dataset) -> Figure | None:
     for axes, (wave, case), rho in zip(panels, chosen, pictures, strict=True):
         image = draw_picture(axes, rho, style.breaking(dataset, case), colours)
         axes.set_title(f"{wave.label(26)}\n{style.named(case, 24)}", fontsize=style.SMALL)
-    panels[0].set_ylim(
-        min(rho["t"].values[0] for rho in pictures), max(rho["t"].values[-1] for rho in pictures)
-    )
+    times = np.concatenate([rho["t"].values for rho in pictures])
+    panels[0].set_ylim(times.min(), times.max())
     style.label_edges_only(panels)
-    figure.colorbar(image, ax=panels, label=RHO, aspect=30, pad=0.02).ax.tick_params(
-        labelsize=style.SMALL
-    )
+    bar = figure.colorbar(image, ax=panels, label=RHO, aspect=30, pad=0.02)
+    bar.ax.tick_params(labelsize=style.SMALL)
     return figure

@@ -1,9 +1,8 @@
 """How the error of runs on fixed meshes falls with dx or dt."""
 
-from typing import Any
-
 import numpy as np
 import xarray
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep.analysis import cells
@@ -15,7 +14,7 @@ from sweep.analysis.sources import ENSEMBLE, Source
 _COARSER = Source("run", "the next coarser run")
 
 
-def finest_cell(dataset: xarray.Dataset) -> dict[str, Any]:
+def finest_cell(dataset: xarray.Dataset) -> cells.Point:
     """Of the cases and times at which most runs have values: the smallest eps and the last time."""
     count = cells.computed(dataset, "pde")
     count = count.sum("run") if "run" in count.dims else count
@@ -23,7 +22,7 @@ def finest_cell(dataset: xarray.Dataset) -> dict[str, Any]:
 
 
 def series_at(
-    dataset: xarray.Dataset, step: str, measure: Measure, cell: dict[str, Any]
+    dataset: xarray.Dataset, step: str, measure: Measure, cell: cells.Point
 ) -> list[xarray.Dataset]:
     if "run" not in dataset.dims:
         return []
@@ -44,9 +43,8 @@ def _name(dataset: xarray.Dataset, series: xarray.Dataset, step: str) -> str:
 def left_out(dataset: xarray.Dataset, found: list[xarray.Dataset]) -> list[str]:
     """A note that names the runs, or whole tables of them, which are in none of these series."""
     drawn = {label for series in found for label in series.attrs["runs"]}
-    names = dict(
-        zip(*(cells.run_setting(dataset, key, "") for key in ("run", "run_name")), strict=True)
-    )
+    labels = cells.run_setting(dataset, "run")
+    names = dict(zip(labels, cells.run_setting(dataset, "run_name", ""), strict=True))
     begun = {"", *(names[label] for label in drawn)}
     absent = [
         label if name in begun else name for label, name in names.items() if label not in drawn
@@ -56,7 +54,7 @@ def left_out(dataset: xarray.Dataset, found: list[xarray.Dataset]) -> list[str]:
 
 
 def draw_refinement(
-    axes: Any,
+    axes: Axes,
     dataset: xarray.Dataset,
     found: list[xarray.Dataset],
     step: str,
@@ -77,7 +75,7 @@ def draw_refinement(
             own = float(cells.per_cell(dataset.sel(run=series["run"].values), "pde_order").max())
             guides[round(own if abs(order - own) < 0.25 * own else order)] = size[good], value[good]
         axes.plot(size, value, color=look["color"], linewidth=0.7)
-        style.points(axes, size, value, hollow, label, **look)
+        style.points(axes, size, value, hollow, look | {"label": label})
     for order, (size, value) in sorted(guides.items()):
         if order > 0:
             ends, height = size[[0, -1]], 0.3 * (value / size**order).min()
@@ -87,7 +85,7 @@ def draw_refinement(
                 rf"$\propto \Delta {step[1]}^{{{order}}}$",
                 (middle, height * middle**order),
             )
-            offset = {"xytext": (3, -3), "textcoords": "offset points", "va": "top"}
+            offset: style.Look = {"xytext": (3, -3), "textcoords": "offset points", "va": "top"}
             axes.annotate(text, place, color="0.25", fontsize=style.SMALL, **offset)
     references = dict.fromkeys(ENSEMBLE if one.attrs["exact"] else _COARSER for one in found)
     label = ",  ".join(f"${measure.latex(reference)}$" for reference in references)
@@ -99,9 +97,8 @@ def draw_refinement(
     axes.set_title(title, fontsize=10)
     axes.grid(alpha=0.2)
     flagged = any(series["flagged"].any() for series in found)
-    style.legend(
-        axes, notes, [style.hollow_key("flagged: rounding noise,\nor a mesh warning")] * flagged
-    )
+    key = style.hollow_key("flagged: rounding noise,\nor a mesh warning")
+    style.legend(axes, notes, [key] * flagged)
 
 
 def refinement(dataset: xarray.Dataset, measure: Measure) -> Figure | None:

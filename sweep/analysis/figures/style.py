@@ -4,23 +4,26 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence, Sized
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 import xarray
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator
+from numpy.typing import ArrayLike
 
 from sweep.analysis import cells
 from sweep.analysis.formats import printable, symbol
 from sweep.analysis.matching import places_of
 from sweep.errors import SweepError
 
-Look = dict[str, Any]  # keywords for Matplotlib
+Look = dict[str, Any]  # keywords for Matplotlib, whose own types they must pass as
 
 # The palette of Okabe and Ito, which is safe for colour-blind readers, less its yellow.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -30,15 +33,15 @@ WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches: what a journal's page holds
 _LEAST_PANEL_HEIGHT = 1.25
 MOST_MARKERS = 60  # along one curve; with more points it is only a line
 SMALL = 8.5  # points, for legends and ticks
-GUIDE = {"color": "0.35", "linestyle": (0, (5, 2, 1, 2)), "linewidth": 0.9}
+GUIDE: Look = {"color": "0.35", "linestyle": (0, (5, 2, 1, 2)), "linewidth": 0.9}
 
 
-def series(index: int) -> dict[str, Any]:
+def series(index: int) -> Look:
     """A colour and a marker that both tell a series apart."""
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def curve(index: int) -> dict[str, Any]:
+def curve(index: int) -> Look:
     return {"color": series(index)["color"], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
@@ -48,7 +51,7 @@ def literal(text: str, width: int = 48) -> str:
     return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
 
 
-def named(point: Mapping[str, Any], width: int = 48) -> str:
+def named(point: cells.Point, width: int = 48) -> str:
     """A run, a case or a time, or several of them, for a title or a legend."""
     text, used = "", 0
     for name, value in point.items():
@@ -68,20 +71,26 @@ def named(point: Mapping[str, Any], width: int = 48) -> str:
     return text
 
 
-def share(shown: Sequence[Any], every: Sequence[Any], what: str) -> list[str]:
+def share(shown: Sized, every: Sized, what: str) -> list[str]:
     """A note that only some are drawn, if that is so."""
     return [f"{len(shown)} of {len(every):,} {what}"] * (len(shown) < len(every))
 
 
 def panels(
-    count: int, *, columns: int, height: float, extra: float = 0, **shared: Any
-) -> tuple[Figure, list[Any]]:
+    count: int,
+    *,
+    columns: int,
+    height: float,
+    extra: float = 0,
+    sharex: bool = False,
+    sharey: bool = False,
+) -> tuple[Figure, list[Axes]]:
     """Panels of this height and `extra` inches more, or lower ones if those fit the page."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     height = max(min(height, (PAGE_HEIGHT - extra) / rows), _LEAST_PANEL_HEIGHT)
     figure = Figure(figsize=(WIDTH, height * rows + extra), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    axes = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
     for spare in axes[count:]:
         spare.remove()
     for place, panel in enumerate(axes[:count]):
@@ -91,9 +100,9 @@ def panels(
     return figure, axes[:count]
 
 
-def label_edges_only(axes: Sequence[Any]) -> None:
+def label_edges_only(axes: Sequence[Axes]) -> None:
     """Panels that share their scales need their axes named once for each row and column."""
-    columns = axes[0].get_subplotspec().get_gridspec().ncols
+    columns = sum(panel.get_position().y1 == axes[0].get_position().y1 for panel in axes)
     for place, panel in enumerate(axes):
         if place % columns:
             panel.set_ylabel("")
@@ -101,31 +110,36 @@ def label_edges_only(axes: Sequence[Any]) -> None:
             panel.set_xlabel("")
 
 
-def points(axes: Any, x: Any, y: Any, hollow: Any, label: str | None = None, **look: Any) -> None:
-    look = {"markersize": 4.5, "markeredgewidth": 0.8, "linestyle": ""} | look
-    axes.plot(x, np.where(hollow, np.nan, y), label=label, **look)
+def points(axes: Axes, x: ArrayLike, y: ArrayLike, hollow: ArrayLike, look: Look) -> None:
+    look = {"markersize": 4.5, "markeredgewidth": 0.8, "linestyle": "", **look}
+    axes.plot(x, np.where(hollow, np.nan, y), **look)
     if np.any(hollow):
-        axes.plot(x, np.where(hollow, y, np.nan), markerfacecolor="none", **look)
+        look |= {"markerfacecolor": "none", "label": None}
+        axes.plot(x, np.where(hollow, y, np.nan), **look)
 
 
 def hollow_key(label: str) -> Line2D:
-    look: dict[str, Any] = {"marker": "o", "markersize": 4.5, "markerfacecolor": "none"}
+    look: Look = {"marker": "o", "markersize": 4.5, "markerfacecolor": "none"}
     return Line2D([], [], color="0.35", linestyle="", label=label, **look)
 
 
-def legend(axes: Any, notes: Sequence[str] = (), keys: Sequence[Any] = (), **options: Any) -> None:
+def legend(
+    axes: Axes, notes: Sequence[str] = (), keys: Sequence[Artist] = (), **options: object
+) -> None:
     """Beside the axes, where it hides nothing."""
     if handles := [*axes.get_legend_handles_labels()[0], *keys]:
-        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-        axes.legend(handles=handles, **(_legend_look(notes) | place | options))
+        place: Look = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        axes.legend(handles=handles, **{**_legend_look(notes), **place, **options})
 
 
-def legend_below(figure: Figure, handles: Sequence[Any], notes: Sequence[str], ncols: int) -> None:
+def legend_below(
+    figure: Figure, handles: Sequence[Artist], notes: Sequence[str], ncols: int
+) -> None:
     notes = ["; ".join(notes)] if sum(map(len, notes)) < 90 else notes
     figure.legend(handles=handles, loc="outside lower center", ncols=ncols, **_legend_look(notes))
 
 
-def _legend_look(notes: Sequence[str]) -> dict[str, Any]:
+def _legend_look(notes: Sequence[str]) -> Look:
     look = {"frameon": False, "fontsize": SMALL, "title_fontsize": SMALL, "alignment": "left"}
     return look | {"title": "\n".join(notes) or None}
 
@@ -141,7 +155,7 @@ def _tick_labels(ticks: Sequence[float]) -> list[str]:
     return rounded
 
 
-def log_axis(axes: Any, name: str, values: Any, most: int = 12) -> None:
+def log_axis(axes: Axes, name: str, values: np.ndarray, most: int = 12) -> None:
     """A logarithmic axis of N or eps, labelled at values of the data that do not crowd."""
     values = np.unique(values)
     if name != "N":
@@ -156,7 +170,7 @@ def log_axis(axes: Any, name: str, values: Any, most: int = 12) -> None:
     axes.set_xlabel(f"${symbol(name)}$")
 
 
-def log_y(axes: Any, label: str) -> None:
+def log_y(axes: Axes, label: str) -> None:
     """A logarithmic axis that, over less than two decades, also labels 2 and 5."""
     axes.set(yscale="log", ylabel=label)
     axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
@@ -189,8 +203,11 @@ def breaking_label(time: float) -> str:
     return rf"breaking, $t_\mathrm{{b}} = {time:.4g}$"
 
 
-def mark_breaking(time: float, draw_line: Any, times: Any, colour: str = "0.3") -> bool:
-    if inside := bool(min(times) <= time <= max(times)):
+def mark_breaking(
+    time: float, draw_line: Callable[..., Line2D], times: np.ndarray, colour: str = "0.3"
+) -> bool:
+    inside = bool(times.min() <= time <= times.max())
+    if inside:
         draw_line(time, color=colour, linestyle=":", linewidth=1.2, label=breaking_label(time))
     return inside
 
