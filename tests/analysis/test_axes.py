@@ -36,7 +36,7 @@ def test_the_true_solution_meets_its_limit_as_eps_squared(run):
     assert rates(gaps).alpha == pytest.approx(-2, abs=0.03)
 
 
-def test_a_real_study_over_eps_and_parameters_meets_its_limit_where_it_has_one(run):
+def test_a_real_study_over_eps_and_parameters_meets_its_limit_with_a_phase_too(run):
     data = run(
         profile="sech(x/W)",
         phase="-mu*log(cosh(x))",
@@ -47,7 +47,7 @@ def test_a_real_study_over_eps_and_parameters_meets_its_limit_where_it_has_one(r
         pde={"a": {"tolerance": 1e-7}},
     )
     alpha = rates(data, against="limit").alpha.squeeze()
-    np.testing.assert_allclose(alpha, [2, np.nan], atol=0.01)
+    np.testing.assert_allclose(alpha, [2, 2], atol=0.05)
     assert rates(data.sel(mu=0), against="limit").alpha == alpha[0]
 
 
@@ -59,11 +59,11 @@ def test_rates_against_a_run_leave_that_run_out(over_eps):
     assert not result.flagged.any()
 
 
-def test_only_the_cases_with_no_phase_have_a_limit(over_eps):
-    chirped = over_eps.assign_attrs(phase="(width - 1) * log(cosh(x))")
+def test_only_the_cases_with_analytic_data_have_a_limit(over_eps):
+    chirped = over_eps.assign_attrs(phase="(width - 1) * abs(x)")
     counts = rates(chirped, against="limit")["count"].sel(t=0.1, run="a", amplitude=1)
     assert counts.values.tolist() == [4, 0]
-    with pytest.raises(sweep.InputError, match="no phase"):
+    with pytest.raises(sweep.InputError, match="not analytic"):
         rates(chirped.sel(width=2), against="limit")
     with pytest.raises(sweep.InputError, match='another run or "limit"'):
         rates(over_eps)
