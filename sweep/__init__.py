@@ -12,12 +12,13 @@ from sweep.version import __version__ as __version__
 if TYPE_CHECKING:
     from sweep import plot
     from sweep.api.comparisons import difference, rates
-    from sweep.api.limit import dispersionless
+    from sweep.api.limit import breaking_time, dispersionless
     from sweep.api.running import open as open
     from sweep.api.running import run
     from sweep.api.solitons import ensemble, nsoliton
     from sweep.api.solutions import solve
-    from sweep.api.spectra import breaking_time, true_eigenvalues, wkb_eigenvalues
+    from sweep.api.spectra import true_eigenvalues, wkb_eigenvalues
+    from sweep.api.spectrum import spectrum
     from sweep.study.study import Study
 
 # `open` is public too, but `from sweep import *` must not hide the built-in one.
@@ -34,6 +35,7 @@ __all__ = [
     "rates",
     "run",
     "solve",
+    "spectrum",
     "true_eigenvalues",
     "wkb_eigenvalues",
 ]
@@ -41,7 +43,7 @@ __all__ = [
 # Loaded on first use, so that `sweep --help` does not wait for Numba and Dask.
 _HOMES = {
     "Study": "study.study",
-    "breaking_time": "api.spectra",
+    "breaking_time": "api.limit",
     "difference": "api.comparisons",
     "dispersionless": "api.limit",
     "ensemble": "api.solitons",
@@ -50,6 +52,7 @@ _HOMES = {
     "rates": "api.comparisons",
     "run": "api.running",
     "solve": "api.solutions",
+    "spectrum": "api.spectrum",
     "true_eigenvalues": "api.spectra",
     "wkb_eigenvalues": "api.spectra",
 }

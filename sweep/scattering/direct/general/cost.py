@@ -35,7 +35,7 @@ class Forecast:
 
     @property
     def eigenvalues(self) -> float:
-        return self.pulse.area / (math.pi * self.pulse.eps)
+        return self.pulse.solitons
 
     @property
     def _depth(self) -> float:

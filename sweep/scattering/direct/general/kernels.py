@@ -15,7 +15,7 @@ from sweep.multifloat.number import Values, carry, conj, dot, rounded
 
 @kernel
 def step_polynomials(
-    out: Values, iterate: Values, rates: Values, given: Values, rule: Values, points: int
+    out: Values, iterate: Values, rates: Values, given: Values, rule: Values, points: int, most: int
 ) -> None:
     """The coefficients of α and then of γ, with one step in each lane.
 
@@ -24,14 +24,15 @@ def step_polynomials(
     u · length / eps at those points, and then -i · length / H. `out` and `iterate` start as zero.
 
     In a term of order k, the part with μ^j has k - j factors of u, so it lies in the first
-    component if that is even and in the second if not. Row j + 1 of `iterate` holds it.
+    component if that is even and in the second if not. Row j + 1 of `iterate` holds it. Parts with
+    more than `most` factors are left out.
     """
     terms = 2 * points + 1
     out[0] = 1.0
     for n in range(points):
         iterate[points + n] = 1.0
     for order in range(1, terms):
-        for j in range(order, -1, -1):
+        for j in range(order, max(order - most, 0) - 1, -1):
             lower, row, component = j * points, (j + 1) * points, (order - j) % 2
             for n in range(points):
                 if component:

@@ -13,8 +13,9 @@ from sweep.scattering.data import Round, Size
 from sweep.scattering.direct.general.cost import Forecast
 from sweep.scattering.direct.general.pulse import Pulse, decaying
 from sweep.scattering.direct.general.rounds import Aims, Looking
+from sweep.scattering.direct.general.search import check_count
 
-MOST_EIGENVALUES, MOST_SOLITONS = 500, 4_000  # by the forecast; the second with the nodes
+MOST_SOLITONS = 4_000  # with the nodes, by the forecast
 _DIGITS = range(5, 15)
 _SPARE = 100  # each cause of error is held to this much under the tolerance
 _GAIN = 30  # of a refinement
@@ -53,6 +54,7 @@ class AnyData:
         digits = math.ceil(math.log10(float(wave.amplitude) * survey.height / tolerance) - 0.1)
         digits = min(max(digits, _DIGITS[0]), _DIGITS[-1])
         problem = cls(decaying(wave, 10.0**-digits / _SPARE), digits, t)
+        check_count(problem.aims.pulse)
         problem = replace(problem, horizon=problem.forecast.rounded_horizon)
         problem._check_reach(tolerance)
         return problem
@@ -64,12 +66,6 @@ class AnyData:
             raise InputError(
                 f"the data {flaw} {pulse.noise + pulse.cut:.0e}, so inverse scattering cannot meet "
                 f"the tolerance {tolerance:g}; give a formula or a looser tolerance, or else"
-            )
-        if forecast.eigenvalues > MOST_EIGENVALUES:
-            raise InputError(
-                f"the data hold about {forecast.eigenvalues:,.0f} solitons, and unless they are "
-                f"bell-shaped inverse scattering takes at most {MOST_EIGENVALUES}; "
-                "raise eps, or else"
             )
         if forecast.solitons > MOST_SOLITONS:
             cause = f"up to |t| = {self.horizon:g}"

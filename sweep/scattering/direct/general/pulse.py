@@ -75,6 +75,11 @@ class Pulse:
         return float(self.wave.amplitude) * self.wave.survey().area
 
     @property
+    def solitons(self) -> float:
+        """About the most that they can hold."""
+        return self.area / (math.pi * self.eps)
+
+    @property
     def band(self) -> Band:
         return band_of(self.wave)
 

@@ -99,10 +99,9 @@ class _Version:
 
     def zeros(self) -> list[mpc]:
         """Each eigenvalue, with its residue and the mirror's."""
-        pulse, rough = self.steps.pulse, self.search
-        starts, drifts = np.array(rough.zeros, complex), np.array(rough.drifts, complex)
+        pulse = self.steps.pulse
         try:
-            zeros = Zeros.near(self._probe(), starts, drifts, spacing_of(pulse))
+            zeros = Zeros.near(self._probe(), *self.search.arrays(), spacing_of(pulse))
             good = self._zero_bits(zeros.losses.max(initial=0))
             points, found = zeros.polished(good)
         except NotFound as error:

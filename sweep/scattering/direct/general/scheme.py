@@ -14,6 +14,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpc, mpfr
 
+from sweep.errors import SweepError
 from sweep.multifloat.compiler import bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
@@ -23,6 +24,7 @@ from sweep.scattering.direct.general.pulse import Pulse
 # The most that one step may turn ψ. At π the steps resonate with it, and the error turns rough.
 ANGLE = 1.4
 ROUGH_POINTS = 4  # of a scheme that need only find its way about
+_MOST_BYTES = 2**31  # of a table
 _WIDTH = 4  # vectors of steps whose polynomials are made together
 
 
@@ -98,6 +100,11 @@ class Steps:
     def table(self, bits: int) -> LongArray:
         """As `kernels` describes it."""
         points, terms, lanes = self.points, self.terms, _WIDTH * LANES
+        if 4 * terms * self.count * (96 + bits / 5) > _MOST_BYTES:
+            raise SweepError(
+                f"the scattering problem would take {self.count:,} steps of {bits:,} bits, and "
+                f"more than {_MOST_BYTES / 2**30:g} GiB; raise eps or the tolerance"
+            )
         table = LongArray(4 * terms * self.count, bits, width=0, parts=1)
         out, iterate, rates, given = (
             LongArray(length, bits, width=_WIDTH)
@@ -106,7 +113,7 @@ class Steps:
         with gmpy2.context(precision=bits + 32):
             nodes, weights = _gauss_rule(points, bits + 32)
             rule = LongArray.of(weights, bits)
-            make = bound(step_polynomials, out, iterate, rates, given, rule, points)
+            make = bound(step_polynomials, out, iterate, rates, given, rule, points, integers=1)
             edges, eps = np.array(self._edges(), object), self.pulse.exact_eps()
             lengths = np.diff(edges)
             x = edges[:-1, None] + lengths[:, None] * np.array(nodes, object)
@@ -118,9 +125,14 @@ class Steps:
                 given.fill(chosen.T.ravel().tolist())
                 out.clear()
                 iterate.clear()
-                make()
+                make(_most_factors(np.abs(chosen[:, :-1]).max(), bits))
                 out.spread(table, 4 * terms * first, min(lanes, self.count - first))
         return table
+
+
+def _most_factors(size: mpfr, bits: int) -> int:
+    """Of u in a term that is not lost in the rounding. In the tails there are few."""
+    return (bits + 8) // max(-gmpy2.get_exp(size), 1) + 1 if size else 0
 
 
 @functools.lru_cache(maxsize=16)

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.scattering.direct.general.contour import Box, Complexes, Contour, logs_of
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ROUGH_POINTS, Steps
 from sweep.scattering.direct.general.transfer import Probe
 from sweep.scattering.direct.general.zeros import NotFound, rough_zeros
 
+MOST_EIGENVALUES = 500
 _CLEARANCE = 16  # the data's ends lie below the least |a| on the real axis by exp(-this)
 _MASS_ERROR = 2e-4  # relative: of the rough scheme, and of the radiation outside the box
 _WIDENING, _MOST_TRIES = 1.5, 4
@@ -27,6 +28,17 @@ class Search:
     drifts: tuple[complex, ...]  # g'/g at each; see `zeros`
     lost_bits: float  # the most, at any of them
     dip: float  # the largest -log |a| along the real axis
+
+    def arrays(self) -> tuple[Complexes, Complexes]:
+        return np.array(self.zeros, complex), np.array(self.drifts, complex)
+
+
+def check_count(pulse: Pulse) -> None:
+    if pulse.solitons > MOST_EIGENVALUES:
+        raise InputError(
+            f"the data may hold {pulse.solitons:,.0f} solitons, and the search for eigenvalues "
+            f"takes at most {MOST_EIGENVALUES}"
+        )
 
 
 def spacing_of(pulse: Pulse) -> float:

@@ -1,0 +1,144 @@
+"""The scattering transform of any decaying data."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gmpy2
+import mpmath
+import numpy as np
+import xarray
+from gmpy2 import mpc
+from mpmath import libmp
+from numpy.typing import ArrayLike, NDArray
+
+from sweep.api.arguments import Real, coordinates, wave_of
+from sweep.contexts import isolated
+from sweep.errors import InputError
+from sweep.inputs.text import at
+from sweep.inputs.values import positive, whole
+from sweep.scattering.direct.general.transform import Errors, transformed
+
+MAX_DIGITS = 200
+_DOUBLE_ROUNDING = 2.0**-52
+
+
+@isolated
+def spectrum(
+    profile: str | Callable[[Any], Any] | xarray.DataArray,
+    lam: ArrayLike | None = None,
+    *,
+    N: Real | None = None,
+    eps: Real | None = None,
+    amplitude: Real = 1,
+    phase: str | Callable[[Any], Any] | None = None,
+    tolerance: Real = 1e-10,
+    digits: Real | None = None,
+) -> xarray.Dataset:
+    """The Zakharov-Shabat spectrum of u = amplitude · profile · exp(i phase / ε).
+
+    The problem is ε ψ' = [[-iλ, u], [-conj u, iλ]] ψ. The solution that is (1, 0) exp(-iλx/ε) on
+    the far left is (a exp(-iλx/ε), b exp(iλx/ε)) on the far right. The eigenvalues are the zeros of
+    a above the real axis, and the constant of each is 1/b there.
+
+    Parameters
+    ----------
+    profile : str, function or DataArray
+        As for `solve`. It must decay. A formula or a function may have jumps and kinks.
+    lam : number or 1-D array, optional
+        Real λ, in any order, at which a and b are wanted.
+    N, eps : number
+        Exactly one of them. For a bell-shaped profile A, any N > 0 means ε = ∫A dx / (πN).
+    amplitude : number
+        A positive factor on the profile.
+    phase : str or function, optional
+        A real formula in x, or a function of one number.
+    tolerance : number
+        On the absolute error of every value.
+    digits : int, optional
+        Gives the eigenvalues and constants to so many digits, up to 200, as mpmath numbers that
+        are fit for `nsoliton`. It takes the place of a looser `tolerance`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `eigenvalue` and `log_constant` over k, the largest imaginary part first; the constant is
+        the γ of `nsoliton`. With `lam` it has `a` and `b`, and with `digits` it has `constant`.
+        Its attributes are `eps`, and `error`, an estimate of the largest error, which includes
+        what the rounding of samples can do. With `digits` that is before any rounding to double.
+        Each variable has an `error` of its own, which for `constant` is relative.
+
+    Raises
+    ------
+    InputError
+        For bad input, or a tolerance that cannot be met; the message gives the cause.
+
+    Examples
+    --------
+    >>> found = sweep.spectrum("sech(x)", lam=[0, 0.5], eps=0.4)
+    >>> found.eigenvalue.imag.values.round(9)
+    array([0.8, 0.4])
+    >>> abs(found.b).values.round(6)
+    array([1.      , 0.039391])
+    """
+    points = np.zeros(0) if lam is None else coordinates("lam", lam)
+    with at("tolerance:"):
+        aim = float(positive(tolerance))
+    if digits is not None:
+        with at("digits:"):
+            aim = min(aim, 10.0 ** -whole(digits, 1, MAX_DIGITS))
+    if aim < 10.0**-MAX_DIGITS:
+        raise InputError(f"tolerance: must be at least 1e-{MAX_DIGITS}")
+    if digits is None and aim < 4 * _DOUBLE_ROUNDING:
+        raise InputError(f"tolerance: {aim:g} cannot be met in double precision; give digits")
+    wave = wave_of(profile, N, eps, amplitude, phase)
+    found = transformed(wave, points.ravel(), aim / 2, for_dressing=digits is not None)
+    with gmpy2.context(precision=64):
+        logs = np.array([gmpy2.log(+constant) for constant in found.constants], complex)
+        attributes = {"eps": float(wave.eps())}
+    eigenvalues = np.array(found.eigenvalues, complex)
+    variables = {
+        "eigenvalue": _in_doubles(["k"], eigenvalues, found.errors.eigenvalues),
+        "log_constant": _in_doubles(["k"], logs, found.errors.constants),
+    }
+    if lam is not None:
+        for name, values in (("a", found.a), ("b", found.b)):
+            shaped = values.reshape(points.shape)
+            variables[name] = _in_doubles(["lam"] * points.ndim, shaped, found.errors.coefficients)
+    error = max(variable.attrs["error"] for variable in variables.values())
+    if digits is not None:
+        error = max(found.errors)
+        variables["eigenvalue"] = _in_mpmath(found.eigenvalues, found.errors.eigenvalues)
+        variables["constant"] = _in_mpmath(found.constants, found.errors.constants)
+    if error > aim:
+        raise InputError(_shortfall(aim, error, found.errors, wave.survey().is_rounded))
+    labels = {"k": np.arange(len(logs))} | ({} if lam is None else {"lam": points})
+    return xarray.Dataset(variables, labels, {"error": error, **attributes})
+
+
+def _in_doubles(dims: list[str], values: NDArray[np.complex128], error: float) -> xarray.Variable:
+    rounding = _DOUBLE_ROUNDING * float(np.abs(values).max(initial=0))
+    return xarray.Variable(dims, values, {"error": error + rounding})
+
+
+def _in_mpmath(values: Sequence[mpc], error: float) -> xarray.Variable:
+    # From raw parts, because mpmath's constructors round to a precision that all threads share.
+    numbers = np.empty(len(values), object)
+    for k, value in enumerate(values):
+        parts = (map(int, part.as_mantissa_exp()) for part in (value.real, value.imag))
+        numbers[k] = mpmath.mp.make_mpc(tuple(libmp.from_man_exp(*part) for part in parts))
+    return xarray.Variable("k", numbers, {"error": error})
+
+
+def _shortfall(aim: float, error: float, errors: Errors, is_rounded: bool) -> str:
+    enough = 10.0 ** math.ceil(math.log10(2 * error))
+    cause, cure = "", ""
+    if is_rounded:
+        cause, cure = " from data in double precision", ", or give a formula"
+    elif max(errors) <= aim:
+        cause, cure = " in a double-precision result", ", or give digits"
+    return (
+        f"an error of {aim:g} cannot be met{cause}: the eigenvalues are good to "
+        f"{errors.eigenvalues:.0e}, and all the values to {error:.0e}; "
+        f"ask for no less than {enough:g}{cure}"
+    )

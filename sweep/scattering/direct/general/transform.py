@@ -1,0 +1,173 @@
+"""The scattering transform for its own sake: eigenvalues, constants, a and b, to a tolerance.
+
+Two schemes give each value, and the finer is returned with their difference as its error. They
+differ in order, steps, ends and bits; and if the data are rounded, the coarser has fresh noise.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import gmpy2
+import numpy as np
+import scipy.optimize
+from gmpy2 import mpc
+
+from sweep.errors import InputError, SweepError
+from sweep.initial.wave import Wave
+from sweep.multifloat.array import Doubles
+from sweep.scattering.direct.general.contour import Complexes
+from sweep.scattering.direct.general.cost import sweep_seconds
+from sweep.scattering.direct.general.pulse import Pulse, decaying
+from sweep.scattering.direct.general.scheme import Steps, points_within
+from sweep.scattering.direct.general.search import (
+    Search,
+    box_of,
+    check_count,
+    radius_of,
+    searched,
+    spacing_of,
+)
+from sweep.scattering.direct.general.transfer import MATCHING_BITS, Probe, Transfer
+from sweep.scattering.direct.general.zeros import Zeros
+
+_SPARE = 20  # the coarser scheme aims this far under the tolerance, and the finer as far again
+_SHORTER = 1.1  # the finer scheme's steps
+_MOST_TRIES = 6
+_LEAST_SHARE = 1e-270  # the survey follows no tail further
+_MOST_SECONDS = 4 * 3600
+_MOST_NOISE = 1e-3  # of the height
+
+
+class Errors(NamedTuple):
+    eigenvalues: float
+    constants: float  # relative
+    coefficients: float  # of a and b
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    eigenvalues: list[mpc]  # the largest imaginary part first
+    constants: list[mpc]  # the gamma of `Solitons`, which is 1/b
+    a: Complexes
+    b: Complexes
+    errors: Errors
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    wave: Wave
+    lam: Doubles
+    # Whether the values' errors must be smooth in k to many digits, as the dressing needs.
+    for_dressing: bool
+
+    def steps(self, share: float, dip: float, *, finer: bool) -> tuple[Steps, Steps]:
+        """For the zeros, and for `lam`, with errors of about that share."""
+        share /= _SPARE if finer else 1
+        pulse = Pulse(self.wave, share)
+        left, right = pulse.unfaded_ends(8)
+        radius = max(radius_of(pulse, box_of(pulse)), pulse.band.radius(share))
+        # The error of a constant grows with the distance from x = 0.
+        radians = 1 + radius * (right - left + abs(left + right)) / pulse.eps
+        pulse = Pulse(self.wave, max(share / radians, _LEAST_SHARE), shaken=not finer)
+        depth, points = dip - math.log(pulse.level), points_within(_SPARE**finer * share / radians)
+        furthest = float(np.abs(self.lam - pulse.band.middle).max(initial=0))
+        for_zeros, for_lam = (
+            Steps.across(pulse, depth, _SHORTER**finer * one, points + finer)
+            for one in (radius, max(radius, math.hypot(furthest, pulse.height)))
+        )
+        return for_zeros, for_lam
+
+    def seconds(self, share: float) -> float:
+        for_zeros, for_lam = self.steps(share, 0, finer=True)
+        bits = 60 - math.log2(share)
+        return 2 * sum(
+            sweep_seconds((one.right - one.left) / one.length, one.points, sweeps, bits)
+            for one, sweeps in ((for_zeros, 100), (for_lam, len(self.lam)))
+        )
+
+    def version(self, search: Search, share: float, *, finer: bool) -> Transform:
+        """With the zeros on and just below the real axis, and no errors."""
+        steps, for_lam = self.steps(share, search.dip, finer=finer)
+        good = 8 + 12 * finer - math.floor(math.log2(steps.pulse.level))
+        lost, dip = math.ceil(search.lost_bits), math.ceil(search.dip / math.log(2))
+        good_in_zeros = good + lost * self.for_dressing
+        bits = steps.guard_bits + max(good_in_zeros + lost + MATCHING_BITS, good + dip)
+        probe = Probe(steps, lost + steps.guard_bits + 48, Transfer(steps, bits))
+        points, found = Zeros.near(probe, *search.arrays(), spacing_of(steps.pulse)).polished(
+            good_in_zeros
+        )
+        with gmpy2.context(precision=good_in_zeros + 32):
+            constants = [1 / one.b for one in found]
+        bits = for_lam.guard_bits + good + dip
+        transfer = probe.transfer(bits) if for_lam == steps else Transfer(for_lam, bits)
+        on_axis = np.array(transfer.coefficients(self.lam.tolist(), bits), complex).reshape(-1, 3)
+        return Transform(points, constants, on_axis[:, 0], on_axis[:, 1], Errors(0, 0, 0))
+
+
+def _compared(fine: Transform, coarse: Transform, pulse: Pulse) -> Transform:
+    """The finer, less the zeros that cannot be told to lie above the real axis."""
+    ours, theirs = (np.array([v.eigenvalues, v.constants], object).T for v in (fine, coarse))
+    with gmpy2.context(precision=1024):
+        moves = np.abs(ours[:, None, 0] - theirs[:, 0]).astype(float)
+        changes = np.minimum(np.abs(theirs[:, 1] / ours[:, None, 1] - 1), 1e30).astype(float)
+    # Zeros that are closer than the schemes' error are told apart by their constants.
+    pairs = scipy.optimize.linear_sum_assignment(
+        moves / spacing_of(pulse) + 1e-3 * changes.clip(0, 1)
+    )
+    moves, changes = 2 * moves[pairs], 2 * changes[pairs]
+    lam = np.array(fine.eigenvalues, complex)
+    kept = np.flatnonzero(lam.imag > np.maximum(4 * moves, pulse.level * pulse.height))
+    kept = kept[np.argsort(-lam.imag[kept], kind="stable")]
+    # Those that are level with each other go from left to right.
+    slack = 2 * moves[kept].max(initial=0) + 1e-14 * pulse.height * pulse.is_rounded
+    drops = [
+        -float(fine.eigenvalues[b].imag - fine.eigenvalues[a].imag)
+        for a, b in zip(kept, kept[1:], strict=False)
+    ]
+    is_level = (np.array(drops) <= slack) & (np.abs(np.diff(lam.real[kept])) > slack)
+    rows = np.append(0, np.cumsum(~is_level))[: len(kept)]
+    kept = kept[np.lexsort((lam.real[kept], rows))]
+    gap = np.abs([fine.a - coarse.a, fine.b - coarse.b]).max(initial=0)
+    # What samples have lost at their ends is in neither scheme.
+    cut = pulse.cut * np.ptp(pulse.unfaded_ends(8)) / pulse.eps
+    errors = (
+        moves[kept].max(initial=0) + pulse.cut,
+        changes[kept].max(initial=0) + cut,
+        2 * gap + cut,
+    )
+    eigenvalues, constants = ours[kept].T.tolist()
+    return Transform(eigenvalues, constants, fine.a, fine.b, Errors(*map(float, errors)))
+
+
+def transformed(wave: Wave, lam: Doubles, tolerance: float, *, for_dressing: bool) -> Transform:
+    """With a and b at the real `lam`. Its errors pass the tolerance only if that cannot be met."""
+    height = float(wave.amplitude) * wave.survey().height
+    share = min(tolerance / max(height, 1), 1e-6) / _SPARE
+    wave = decaying(wave, share, 160 - math.floor(math.log2(share)))
+    pulse, problem = Pulse(wave, share), _Problem(wave, lam, for_dressing)
+    check_count(pulse)
+    if pulse.noise + pulse.cut > _MOST_NOISE * height:
+        raise InputError(
+            f"the data are good only to {pulse.noise + pulse.cut:.0e}, as they are noisy, have a "
+            "jump or have not decayed; give finer samples over a longer range, or a formula"
+        )
+    share = max(share, pulse.noise / height / _SPARE**2)
+    if problem.seconds(share) > _MOST_SECONDS:
+        raise InputError(
+            f"the spectrum would take about {problem.seconds(share) / 3600:,.0f} hours; "
+            "ask for fewer digits, fewer or smaller lam, or data with shorter tails"
+        )
+    search = searched(Pulse(wave, max(share, 1e-12)))
+    for attempt in range(_MOST_TRIES):
+        fine, coarse = (problem.version(search, share, finer=finer) for finer in (True, False))
+        result = _compared(fine, coarse, Pulse(wave, share))
+        error = max(result.errors)
+        if not math.isfinite(error):
+            raise SweepError("the scattering transform gave values that are not finite")
+        # An error near 1 says nothing of how far there is to go.
+        share = share**1.5 if error > 1e-3 else share * tolerance / max(error, tolerance) / _SPARE
+        in_vain = (attempt and pulse.is_rounded) or share < _LEAST_SHARE
+        if error <= tolerance or in_vain or problem.seconds(share) > _MOST_SECONDS:
+            break
+    return result
