@@ -1,4 +1,4 @@
-"""Telling one copy of this package from another."""
+"""The version of this package, and how to tell one copy of it from another."""
 
 import contextlib
 import functools
@@ -6,9 +6,7 @@ import hashlib
 import importlib.metadata
 from pathlib import Path
 
-import sweep
-
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 @functools.cache
@@ -19,10 +17,10 @@ def _installation() -> str:
     installed = ""
     with contextlib.suppress(importlib.metadata.PackageNotFoundError):
         installed = importlib.metadata.version("nls-sweep")
-    other = f"installed as {installed}, " if installed not in ("", sweep.__version__) else ""
+    other = f"installed as {installed}, " if installed not in ("", __version__) else ""
     return f"{other}source {digest.hexdigest()[:10]}"
 
 
 def fingerprint() -> str:
     """The version, and a digest of the source, which tells apart checkouts of one version."""
-    return f"{sweep.__version__} ({_installation()})"
+    return f"{__version__} ({_installation()})"
