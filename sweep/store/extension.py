@@ -33,7 +33,7 @@ from sweep.store.schema import (
     key_encoding_of,
 )
 from sweep.store.trees import Directory
-from sweep.store.variables import FIELDS, MEANS, RUN_SETTINGS
+from sweep.store.variables import FIELDS, MEANS, RUN_SETTINGS, SEALED_SETTINGS
 
 Item = TypeVar("Item")
 Dims = tuple[str, ...]
@@ -50,7 +50,20 @@ def _serves(found: Inspection, contents: Contents) -> bool:
         # The seals cover these too.
         and old.attributes["problem"] == contents.attributes["problem"]
         and old.run_identities == json.loads(contents.attributes["runs"])
+        and all(
+            same_values(old.coordinates[name], _settings(contents, name, old.coordinates[name]))
+            for name in SEALED_SETTINGS
+        )
     )
+
+
+def _settings(contents: Contents, name: str, stored: Values) -> Values:
+    """A coordinate of the runs, with the study's own runs brought up to date."""
+    values = stored.copy()
+    if contents.settings:
+        rows = positions(contents.axes["run"], list(contents.settings))
+        values[rows] = [settings[name] for settings in contents.settings.values()]
+    return values
 
 
 def next_generation(old: Layout) -> int:
@@ -84,7 +97,9 @@ def lay_out(root: Path, found: Inspection | None, contents: Contents) -> Layout:
         _build(root, found, new, contents)
     elif found:
         _tidy(root, found)
-    _write_settings(new, contents)
+        tolerances = _settings(contents, "tolerance", found.values["tolerance"])
+        if not same_values(tolerances, found.values["tolerance"]):
+            new.arrays["tolerance"].zarr[:] = tolerances
     write_root(root, new)
     _write_array_metadata(root, new)
     (root / SUSPECTS).unlink(missing_ok=True)
@@ -137,6 +152,7 @@ def _build(root: Path, found: Inspection | None, new: Layout, contents: Contents
             values[name] = np.full(new.arrays[name].shape, variable.fill, variable.numpy_dtype)
     if found:
         _carry_values_over(found, new, values, moves)
+    values |= {name: _settings(contents, name, values[name]) for name in RUN_SETTINGS}
     for name, array in values.items():
         if array.size:
             new.arrays[name].zarr[...] = array
@@ -228,13 +244,3 @@ def _complete_digests(new: Layout, name: str, sealed: Digests, computed: NDArray
             if values is None or not np.isfinite(values[wanted]).all():
                 raise DamageError.of(new.root, name)
             sealed[cells][wanted] = digests.of_rows(values[wanted])
-
-
-def _write_settings(new: Layout, contents: Contents) -> None:
-    rows = positions(contents.axes["run"], list(contents.settings))
-    for key in RUN_SETTINGS if len(rows) else ():
-        stored = np.array(new.arrays[key].zarr[:])
-        values = stored.copy()
-        values[rows] = [settings[key] for settings in contents.settings.values()]
-        if not same_values(values, stored):
-            new.arrays[key].zarr[:] = values

@@ -22,7 +22,7 @@ from sweep.store.digests import Digests
 from sweep.store.layout import Layout
 from sweep.store.schema import SEALS
 from sweep.store.trees import Tree
-from sweep.store.variables import FIELDS, MEANS
+from sweep.store.variables import FIELDS, MEANS, SEALED_SETTINGS
 
 Cells = tuple[Values, ...]  # the places of some cells on each axis, as `np.nonzero` gives them
 
@@ -53,7 +53,8 @@ class Sealer:
         self._store = digests.of_text(
             [layout.attributes["problem"], int(digests.of_rows(axes["x"]))]
         )
-        runs = [[label, layout.run_identities.get(label)] for label in axes["run"].tolist()]
+        columns = (layout.coordinates[name].tolist() for name in ("run", *SEALED_SETTINGS))
+        runs = [[layout.run_identities.get(row[0]), *row] for row in zip(*columns, strict=True)]
         self._labels = axes | {"run": np.array(list(map(digests.of_text, runs)), float)}
 
     def seals(

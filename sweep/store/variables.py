@@ -155,6 +155,8 @@ CELLS = {
 # What formats 2 and 3 have added.
 ADDED = frozenset({"radiation", "breaking_x", *MARKS})
 
+# What a run's cells were computed with. Each cell has the tolerance that it was computed to.
+SEALED_SETTINGS = [name for name in RUN_SETTINGS if name != "tolerance"]
 # The values that each seal covers; see seals.py. The first has the seal's dimensions.
 SEALED = {
     "spectrum": ("spectrum_status", "eps", "eigenvalue", "true_eigenvalue"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import dataclasses
+import functools
 import itertools
 import os
 import shutil
@@ -37,6 +38,13 @@ def _write_order(name: str) -> int:
     return next((rank for rank, suffix in enumerate(suffixes, 1) if name.endswith(suffix)), 0)
 
 
+@functools.lru_cache(maxsize=16)  # a cell's many values are put one after another
+def _split(index: Index, lengths: Index) -> tuple[Index, Index]:
+    """The block of a cell, and its place in that."""
+    pairs = [divmod(i, length) for i, length in zip(index, lengths, strict=False)]
+    return tuple(pair[0] for pair in pairs), tuple(pair[1] for pair in pairs)
+
+
 class Writer:
     """An index gives the place of a cell on each axis of a variable, but for x and k."""
 
@@ -67,13 +75,12 @@ class Writer:
         self._arrays[name].zarr[self._arrays[name].region(block)] = values
 
     def _locate(self, name: str, index: Index) -> tuple[tuple[str, Index], Index]:
-        lengths = self._arrays[name].lengths
-        pairs = [divmod(i, length) for i, length in zip(index, lengths, strict=False)]
-        key = name, tuple(pair[0] for pair in pairs)
+        block, within = _split(index, self._arrays[name].lengths)
+        key = name, block
         if key not in self._blocks:
             self._blocks[key] = self._read(*key)
             self._bytes += self._blocks[key].nbytes
-        return key, tuple(pair[1] for pair in pairs)
+        return key, within
 
     def get(self, name: str, index: Index) -> Values:
         """The value of a cell, or its row along x or k."""

@@ -19,6 +19,7 @@ from sweep.store.holdings import plan_for
 from sweep.store.inspection import Inspection
 from sweep.store.layout import read_layout
 from sweep.store.recorder import Recorder
+from sweep.store.variables import MARKS
 from sweep.store.writer import open_writer
 from sweep.study.study import load
 
@@ -129,7 +130,7 @@ def migration(scratch, stride=5):
 
     def assert_kept(found):
         found = found.sel(amplitude=1, drop=True) if "amplitude" in found.dims else found
-        for name in before.variables.keys() - {"radiation"}:
+        for name in before.variables.keys() - {"radiation", *MARKS}:
             np.testing.assert_array_equal(found[name], before[name], err_msg=f"{name}, {step}")
 
     sweep_serially(spec, shutil.copytree(base, scratch / "whole"))

@@ -119,7 +119,7 @@ def test_no_single_file_of_another_problem_passes_for_a_result(both, ours, large
     for theirs in sorted(both[1].rglob("c.*")):
         path = ours / theirs.relative_to(both[1])
         content = path.read_bytes()
-        if content == theirs.read_bytes() or path.parent.name.endswith(("_seconds", "_exact")):
+        if content == theirs.read_bytes() or path.parent.name.endswith("_seconds"):
             continue
         path.write_bytes(theirs.read_bytes())
         found = Inspection(read_layout(ours))
