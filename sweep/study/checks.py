@@ -2,8 +2,6 @@
 
 import dataclasses
 
-import numpy as np
-
 from sweep.errors import InputError
 from sweep.initial.formula import Formula
 from sweep.initial.profile import bell_shape, check_amplitude
@@ -13,8 +11,6 @@ from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
 from sweep.study.problem import Case, Problem, in_case, value_of
 from sweep.study.runs import Run
-
-_AT_START = np.zeros(1)
 
 
 def initial_data(problem: Problem, run: Run | None, case: Case) -> InitialData:
@@ -54,7 +50,7 @@ def check_problem(problem: Problem) -> None:
                 )
 
 
-def check_start(problem: Problem, run: Run, t: Doubles = _AT_START) -> None:
+def check_start(problem: Problem, run: Run, t: Doubles) -> None:
     """Check the run's data in each case that could make a difference."""
     scales = run.method.scales_to_check(run.start, has_phase=bool(problem.phase))
     axes = [*scales, *problem.axes_of(problem.data, problem.phase, run.start.perturbation)]

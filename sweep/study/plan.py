@@ -86,7 +86,7 @@ class ScatteringWork:
 @dataclass(frozen=True)
 class Plan:
     spec: Spec
-    spectra: Cells  # over the axes of a case; empty in a study that makes none
+    spectra: Cells  # over the axes of a case; a study with no inverse scattering makes none
     ist: Cells  # over those and t; empty in a study over eps
     pde: Cells  # over run, those and t
     unsought: NDArray[np.bool_]  # breaking times, over their axes; empty if there is but one
@@ -161,5 +161,5 @@ class Plan:
 
     @property
     def empty(self) -> bool:
-        kinds = (self.spectra, self.ist, self.pde)
+        kinds = (self.spectra, self.ist, self.pde) if self._transforms() else (self.pde,)
         return not (self.unsought.any() or any(cells.outstanding.any() for cells in kinds))

@@ -28,10 +28,6 @@ class Run:
     method: Method
 
     @property
-    def settings(self) -> Method:
-        return self.method
-
-    @property
     def tolerance(self) -> float:
         return self.method.tolerance
 

@@ -65,3 +65,13 @@ def test_a_sweep_over_a_width_passes_through_a_half_integer(run, in_parts):
     assert (data.pde_status == 1).all()
     gap = abs(data.u_pde.sel(run="exact") - data.u_pde.sel(run="stepped")).max("x")
     assert (gap <= data.pde_error.sum("run")).all()
+
+
+def test_the_store_keeps_the_eigenvalues_of_each_case_however_many(run):
+    """The chirped sech has i (K - (k + 1/2) eps), K = √(1 - mu²/4); Tovbis and Venakides."""
+    keys = {"profile": "sech", "phase": "-mu*log(cosh(x))", "eps": [0.45, 3], "t": 0, "x": 0}
+    data = run(**keys, parameters={"mu": [0, 1]}, pde={"exact": EXACT | {"tolerance": 1e-5}})
+    exact = 1j * (np.sqrt(1 - data.mu**2 / 4) - (data.k + 0.5) * data.eps)
+    expected = exact.where(exact.imag > 0).transpose(*data.true_eigenvalue.dims)
+    assert len(data.k) == 2 and (data.spectrum_status == 1).all()
+    np.testing.assert_allclose(data.true_eigenvalue, expected, atol=1e-6)
