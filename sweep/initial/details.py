@@ -102,7 +102,10 @@ def _look(evaluate: Evaluate, x: Points, values: Values, clue: float) -> _Stretc
     unseen = (edges > FAINTEST * np.abs(look.values).max()) & (seen == 0)
     at_the_end = abs(clue) > np.abs(x).max() / 2 > abs(x[0] + x[-1]) and edges.any()
     if (unseen.any() or at_the_end) and abs(clue) / 2 > _LOOK_SPACINGS * spacing:
-        return within(abs(clue) / 2)
+        wide = within(abs(clue) / 2)
+        sizes = np.abs(wide.values)[:: 1 if clue > 0 else -1]
+        is_on_a_tail = sizes[:_ORDER].max() > sizes.max() / 2  # it is as large nearer the origin
+        return look if is_on_a_tail and sizes[-_ORDER:].max() < sizes[:_ORDER].max() else wide
     return look
 
 

@@ -138,6 +138,9 @@ def _followed(shape: Shape, place: float, step: float, floor: float) -> Kink | N
         while step > _SHORTEST_STEP * max(1, abs(place)):
             difference, nearer = _largest_difference(shape, centre, gmpy2.mpfr(step))
             if not difference > floor:
+                # A weak, fast wave reaches the floor just as the step begins to follow it.
+                if len(sizes) > 1 and sizes[-2] > 4 ** (_ORDER - 2) * difference > 0:
+                    return None
                 break
             if difference > _HUGE:
                 return Kink(round(float(centre), 6) + 0.0, -1, math.inf)

@@ -118,6 +118,9 @@ class Survey:
         low, high = self.ends(CORE)
         points = (low + (high - low) * (np.arange(_PROBES) * math.sqrt(0.5) % 1 + 1e-3)).tolist()
         points.append(scan.landmarks[0] + scan.width / math.pi)
+        points += [
+            left + (right - left) / math.pi for left, right in (one.core for one in self.islands)
+        ]
         step = min(scan.width, high - low or math.inf)
         return any(function.is_rounded_at(points, step) for function in functions)
 

@@ -9,7 +9,11 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
+from sweep.initial.faults import NO_DECAY
 from sweep.initial.islands import CORE
+from sweep.initial.samples import Domain
 from sweep.solvers.initial import InitialData
 
 _IMAGE_MARGIN = 100  # between an image's tail and the aim
@@ -67,6 +71,26 @@ def extent(
     # With a kink the travel leaves the fastest waves out, so a cut could lose one that matters.
     shorter = cut.length < images.length and not data.kinks
     return cut if shorter or general.has_slow_tail else images
+
+
+def first_arrival(data: InitialData, domain: Domain, share: float) -> tuple[float, float]:
+    """The first time at which data from outside the domain could enter it, and their x.
+
+    Only what passes this share of the height counts. Data that do not decay are taken as periodic.
+    """
+    data, (left, right) = data.on(None), map(float, domain)
+    own = data.given_wave and data.given_wave.survey()
+    parts = [(own, data.amplitude)] if own and not own.fault else []
+    if (own and not parts) or (data.added and NO_DECAY in (data.added.fault or "")):
+        return math.inf, 0.0
+    parts += [(data.added, 1.0)] if data.added else []
+    level = share * data.height
+    x = np.concatenate([[left], *(one.x[scale * one.scan.sizes > level] for one, scale in parts)])
+    distances = np.maximum(left - x, x - right)
+    if not (distances > 0).any():
+        return math.inf, 0.0
+    nearest = np.where(distances > 0, distances, np.inf).argmin()
+    return float(distances[nearest]) / data.travel(level, 1.0), float(x[nearest])
 
 
 def _kink_wavenumber(data: InitialData, duration: float, aim: float) -> float:

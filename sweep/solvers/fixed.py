@@ -4,7 +4,9 @@ The steps stay on the lattice n dt. An output time between two of them is reache
 to the side, so but for rounding no value depends on which other times are asked for.
 """
 
+import contextlib
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -12,10 +14,11 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.exact import ROUNDING
 from sweep.multifloat.array import Doubles, round_to_doubles
 from sweep.multifloat.tables import working_context
+from sweep.solvers.extent import first_arrival
 from sweep.solvers.frames import Frame, Invariants, drifts
 from sweep.solvers.initial import InitialData
 from sweep.solvers.lattice import Lattice
@@ -64,6 +67,7 @@ class FixedState:
     worst: dict[str, tuple[float, float]] = field(default_factory=dict)  # each symptom, and its t
     periodic: bool = False  # the data are, so it is no fault that they reach the ends
     misfit: float = 0.0  # of the initial samples, between their points
+    arrival: tuple[float, float] = (math.inf, 0.0)  # when and whence data outside could come in
 
 
 class FixedRun:
@@ -103,6 +107,10 @@ class FixedRun:
         if self._data.domain and fills_its_domain(self._data):
             state.periodic, edge = True, 0.0
         self._inspect(state, values, Fraction(0))
+        if not (state.periodic or "edge" in state.worst):
+            with contextlib.suppress(InputError):  # the data need be fit only on the domain
+                limit = _SYMPTOMS["edge"].limit
+                state.arrival = first_arrival(self._data, self._settings.domain, limit)
         misfit = misfit_between_points(self._data, snapshot)
         if misfit > _MISFIT_WARNING + _RINGING * edge:
             state.misfit = misfit
@@ -163,6 +171,11 @@ class FixedRun:
             earlier = f" ({worst:.0e} at t = {when:.4g})" if worst > 2 * figure else ""
             reading = symptom.reading.format(figure)
             warnings.append(f"{symptom.fault}: at t = {float(t):.4g}, {reading}{earlier}")
+        if t >= state.arrival[0]:
+            warnings.append(
+                f"the domain is too small: it leaves out data at x = {state.arrival[1]:.4g}, "
+                f"which can enter it from t = {state.arrival[0]:.3g}"
+            )
         if state.misfit:
             warnings.append(
                 "the mesh is too coarse: between its points, the initial data are missed by "
