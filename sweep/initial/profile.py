@@ -101,8 +101,8 @@ def bell_shape(text: Any, parameters: Bindings | None = None) -> Formula:
     shape = read_shape(text, parameters)
     if fault := broken_assumption(shape):
         raise InputError(
-            f"the profile {shown(text)} {fault}. N, the ensemble, inverse scattering and the limit "
-            "need a bell shape; for other data give eps in place of N, and use split-step"
+            f"the profile {shown(text)} {fault}. N and the ensemble need a bell shape; for other "
+            "data give eps in place of N, and use split-step or inverse scattering"
         )
     return shape
 

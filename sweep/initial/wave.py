@@ -157,7 +157,7 @@ def _shape(profile: Any, parameters: _Bound, watched: Points | None, *, bell: bo
     if bell:
         raise InputError(
             "N needs a bell-shaped formula; with a function or samples, "
-            "give eps in place of N, and use split-step"
+            "give eps in place of N, and use split-step or inverse scattering"
         )
     return profile if isinstance(profile, Samples) else PythonFunction(profile, watched)
 
