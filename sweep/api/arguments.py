@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from fractions import Fraction
-from typing import Any, SupportsFloat, TypeAlias
+from typing import SupportsFloat, TypeAlias
 
 import numpy as np
 import xarray
@@ -24,18 +24,18 @@ _MAX_ITEMS = 2**24  # of a sequence that is not an array, and may have no end
 _ROW_NAMES = ("index", "row", "rows", "dim_0")
 
 
-def profile_of(profile: Any, amplitude: Any) -> Profile:
+def profile_of(profile: object, amplitude: object) -> Profile:
     with at("amplitude:"):
         scale = positive(amplitude)
     return Profile(bell_shape(scalar(profile)), scale)
 
 
-def soliton_count(N: Any) -> int:
+def soliton_count(N: object) -> int:
     with at("N:"):
         return whole(N, 1, MAX_N)
 
 
-def coordinates(name: str, values: Any) -> NDArray[np.float64]:
+def coordinates(name: str, values: object) -> NDArray[np.float64]:
     """Finite doubles: a 0-d array from any number, or a 1-D array from any sequence."""
     with at(f"{name}:"):
         if np.ma.is_masked(values):
@@ -48,7 +48,7 @@ def coordinates(name: str, values: Any) -> NDArray[np.float64]:
         return array
 
 
-def _doubles(values: Any) -> NDArray[np.float64]:
+def _doubles(values: object) -> NDArray[np.float64]:
     if hasattr(values, "ndim"):
         values = np.asarray(values)
         if values.ndim == 1 and values.dtype.kind in "iuf":
@@ -60,7 +60,7 @@ def _doubles(values: Any) -> NDArray[np.float64]:
     return np.array([_double(item) for item in items_of(values, _MAX_ITEMS)], float)
 
 
-def _double(value: Any) -> float:
+def _double(value: object) -> float:
     if isinstance(value, float):
         return value
     if is_sequence(value):
@@ -72,7 +72,12 @@ def _double(value: Any) -> float:
 
 
 def wave_of(
-    profile: Any, N: Any, eps: Any, amplitude: Any, phase: Any, x: NDArray[np.float64] | None = None
+    profile: object,
+    N: object,
+    eps: object,
+    amplitude: object,
+    phase: object,
+    x: NDArray[np.float64] | None = None,
 ) -> Wave:
     """The data of `solve`. A function is searched for features near the output points x too."""
     numbers: dict[str, Fraction] = {}
@@ -86,18 +91,18 @@ def wave_of(
         raise InputError("profile: give samples as a DataArray, with x as its coordinate")
     elif not callable(profile):
         profile = scalar(profile)
-    if not (phase is None or callable(phase) or isinstance(phase := scalar(phase), str)):
+    if not callable(phase):
+        phase = scalar(phase)
+    if not (phase is None or callable(phase) or isinstance(phase, str)):
         with at("phase:"):
             phase = readable(number(phase))
     return Wave.checked(profile, phase=phase, parameters=None, watched=x, **numbers)
 
 
 def _samples(array: xarray.DataArray) -> Samples:
-    declared = scalar(array.attrs.get("exact"))
-    exact = (
-        isinstance(declared, int | np.integer | np.bool_) and declared == 1
-    )  # netCDF has no bool
-    return Samples.checked(array[_position(array)].values, array.values, exact=bool(exact))
+    declared = array.attrs.get("exact")  # netCDF has no bool, and stores True as 1
+    exact = isinstance(declared, int | np.integer | np.bool_) and bool(declared == 1)
+    return Samples.checked(array[_position(array)].values, array.values, exact=exact)
 
 
 def _position(array: xarray.DataArray) -> Hashable:

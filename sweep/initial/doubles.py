@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.initial.formula import Formula
+from sweep.initial.operations import Values as Values
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Samples
 from sweep.initial.work import limited_work
 
 Shape = Formula | PythonFunction | Samples
 Points = NDArray[np.float64]
-Values = NDArray[np.inexact]  # real or complex doubles
 Evaluate = Callable[[Points], Values]
 
 NEGLIGIBLE = 1e-40  # of the height: where data are smaller, they need not be defined

@@ -7,10 +7,10 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
 from sweep.errors import InputError
 from sweep.initial.doubles import Points
@@ -59,7 +59,7 @@ class Profile:
     @property
     def height(self) -> float:
         with gmpy2.context(precision=128):
-            return float(self.function()(gmpy2.mpfr(0)))
+            return float(self.function()(mpfr(0)))
 
     @property
     def width(self) -> float:
@@ -69,7 +69,7 @@ class Profile:
         """The x > 0 at which A has fallen to this fraction of its height."""
         return _extent(self.shape, fraction)
 
-    def eps(self, N: int | Fraction) -> Any:
+    def eps(self, N: int | Fraction) -> mpfr:
         """eps_N = ∫A dx / (πN), at the precision of the gmpy2 context."""
         if self.is_sech:
             return to_mpfr(self.amplitude / N)
@@ -82,7 +82,7 @@ def check_amplitude(amplitude: Fraction) -> None:
         raise InputError(f"amplitude must lie between {SMALLEST:g} and {LARGEST:g}")
 
 
-def read_shape(text: Any, parameters: Bindings | None = None) -> Formula:
+def read_shape(text: object, parameters: Bindings | None = None) -> Formula:
     """The formula that a name or a formula stands for."""
     if not isinstance(text, str):
         raise InputError(f'a profile is "gaussian", "sech" or a formula in x, not {shown(text)}')
@@ -96,7 +96,7 @@ def read_shape(text: Any, parameters: Bindings | None = None) -> Formula:
     return Formula.parse(text, parameters)
 
 
-def bell_shape(text: Any, parameters: Bindings | None = None) -> Formula:
+def bell_shape(text: object, parameters: Bindings | None = None) -> Formula:
     """The formula that a name or a formula stands for, if it meets every assumption."""
     shape = read_shape(text, parameters)
     if fault := broken_assumption(shape):
@@ -111,8 +111,8 @@ def bell_shape(text: Any, parameters: Bindings | None = None) -> Formula:
 def _extent(shape: Formula, fraction: float) -> float:
     with gmpy2.context(precision=128):
         f = shape.function()
-        level = fraction * f(gmpy2.mpfr(0))
-        low, high = gmpy2.mpfr(0), gmpy2.mpfr(2) ** -30
+        level = fraction * f(mpfr(0))
+        low, high = mpfr(0), mpfr(2) ** -30
         while f(high) > level and high < 1e15:
             low, high = high, 2 * high
         for _ in range(53):
@@ -122,7 +122,7 @@ def _extent(shape: Formula, fraction: float) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _area(shape: Formula, bits: int) -> Any:
+def _area(shape: Formula, bits: int) -> mpfr:
     rule = _area_rule(shape)
     if rule and (area := _trapezoid_area(shape, bits, rule[0], 4 * rule[1])):
         return area
@@ -141,22 +141,22 @@ def _area_rule(shape: Formula) -> tuple[float, int] | None:
 
 
 @functools.lru_cache(maxsize=8)
-def _trapezoid_area(shape: Formula, bits: int, scale: float, density: int) -> Any:
+def _trapezoid_area(shape: Formula, bits: int, scale: float, density: int) -> mpfr | None:
     """∫ shape dx by the trapezoid rule in s, where x = scale · sinh(s).
 
     It is None if `density` nodes for each bit and each unit of s are too few.
     """
     with gmpy2.context(precision=bits + 32):
         f = shape.function()
-        negligible = gmpy2.mul_2exp(f(gmpy2.mpfr(0)), -bits - 24)
+        negligible = gmpy2.mul_2exp(f(mpfr(0)), -bits - 24)
 
-        def samples(start: Any, step: Any) -> Any:
+        def samples(start: mpfr, step: mpfr) -> mpfr:
             nodes = (start + j * step for j in itertools.count())
             terms = (f(scale * gmpy2.sinh(s)) * gmpy2.cosh(s) for s in nodes)
             return gmpy2.fsum(list(itertools.takewhile(lambda term: term > negligible, terms)))
 
-        step = gmpy2.mpfr(1) / 4
-        total = (f(gmpy2.mpfr(0)) + 2 * samples(step, step)) * step
+        step = mpfr(1) / 4
+        total = (f(mpfr(0)) + 2 * samples(step, step)) * step
         while step * bits * density > 1:
             previous, total = total, total / 2 + samples(step / 2, step) * step
             step /= 2
@@ -178,8 +178,8 @@ def broken_assumption(shape: Formula) -> str | None:
 
 def _is_curved_at_the_top(shape: Formula) -> bool:
     with gmpy2.context(precision=_CURVATURE_BITS):
-        f, width = shape.function(), gmpy2.mpfr(_extent(shape, 0.5))
-        height = f(gmpy2.mpfr(0))
+        f, width = shape.function(), mpfr(_extent(shape, 0.5))
+        height = f(mpfr(0))
         steps = [gmpy2.mul_2exp(width, -n) for n in (40, 60)]
         coarse, fine = ((height - f(h)) / h**2 for h in steps)
         return bool(fine > 0 and abs(coarse / fine - 1) < 1e-6)
@@ -202,14 +202,14 @@ def _hump_fault(shape: Formula) -> str | None:
         return "is not real"
     with gmpy2.context(precision=_CHECK_BITS):
         f: Function = functools.cache(shape.function())
-        height, width = f(gmpy2.mpfr(0)), gmpy2.mpfr(_extent(shape, 0.5))
+        height, width = f(mpfr(0)), mpfr(_extent(shape, 0.5))
         if not gmpy2.is_finite(height):
             return "is not defined at x = 0"
-        scale = width if height > 0 and SMALLEST / 10 < width < 1e9 else gmpy2.mpfr(1)
-        x = _until_faint(f, (scale * gmpy2.sinh(gmpy2.mpfr(j) / 256) for j in range(256 * 12)))
+        scale = width if height > 0 and SMALLEST / 10 < width < 1e9 else mpfr(1)
+        x = _until_faint(f, (scale * gmpy2.sinh(mpfr(j) / 256) for j in range(256 * 12)))
         if fault := _sampled_fault(f, x):
             return fault
-        if fault := _sampled_fault(f, sorted({*x, *map(gmpy2.mpfr, _suspects(shape))})):
+        if fault := _sampled_fault(f, sorted({*x, *map(mpfr, _suspects(shape))})):
             return fault
         if width > 1e9 or not _decays_rapidly(f, width):
             return "is not rapidly decaying: it must fall faster than every power of x"
@@ -218,7 +218,7 @@ def _hump_fault(shape: Formula) -> str | None:
     return None if _area_rule(shape) else _ROUGH
 
 
-def _until_faint(f: Function, points: Iterable[gmpy2.mpfr]) -> list[gmpy2.mpfr]:
+def _until_faint(f: Function, points: Iterable[mpfr]) -> list[mpfr]:
     kept = []
     for point in points:
         kept.append(point)
@@ -242,11 +242,11 @@ def suspects(places: Points) -> Points:
     return np.unique(places[:, None] + (1 + np.abs(places[:, None])) * offsets)
 
 
-def _sampled_fault(f: Function, x: list[Any]) -> str | None:
+def _sampled_fault(f: Function, x: list[mpfr]) -> str | None:
     """How the values at ±x fail to be those of a bell. The points rise from 0."""
-    slack = gmpy2.mul_2exp(gmpy2.mpfr(1), -_CHECK_BITS // 2)
+    slack = gmpy2.mul_2exp(mpfr(1), -_CHECK_BITS // 2)
     faint = _FAINT * f(x[0])
-    samples: list[tuple[Any, Any, Any]] = []
+    samples: list[tuple[mpfr, mpfr, mpfr]] = []
     for point in x:
         right, left = f(point), f(-point)
         # Far out, a tail may underflow, overflow, or be lost to cancellation as in 1 - tanh(x)^2.
@@ -268,7 +268,7 @@ def _sampled_fault(f: Function, x: list[Any]) -> str | None:
     return None
 
 
-def _decays_rapidly(f: Function, width: Any) -> bool:
+def _decays_rapidly(f: Function, width: mpfr) -> bool:
     """Whether log A falls ever faster against log x, as no power of x does."""
     near, middle, far = (f(width * 10**n) for n in (3, 4, 5))
     if not near > 0 or far == 0:  # it has underflowed

@@ -6,7 +6,6 @@ import dataclasses
 import functools
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -107,7 +106,7 @@ class Samples:
         noise = (0 if self.exact else seen) + self.rounding * np.abs(u) + self.jitter * slope
         return scipy.ndimage.maximum_filter1d(noise, _NOISE_SPAN, mode="wrap")
 
-    def on_array(self, x: NDArray[Any]) -> Complex:
+    def on_array(self, x: NDArray[np.float64]) -> Complex:
         length = self.spacing * len(self.values)
         inside = self.periodic | ((float(self.start) <= x) & (x < float(self.start + length)))
         values = np.zeros(len(x), complex)
@@ -115,11 +114,11 @@ class Samples:
             values[inside] = interpolated(self._tapered, self.start, length, x[inside])
         return values
 
-    def on_numbers(self, x: list[Any]) -> list[Any]:
+    def on_numbers(self, x: list[gmpy2.mpfr]) -> list[gmpy2.mpc]:
         return list(map(gmpy2.mpc, self.on_array(np.array(x, float)).tolist()))
 
 
-def _numbers(name: str, given: ArrayLike, kinds: str) -> NDArray[Any]:
+def _numbers(name: str, given: ArrayLike, kinds: str) -> NDArray[np.number]:
     array = np.asarray(given)
     if array.ndim != 1 or array.dtype.kind not in kinds:
         raise InputError(f"the {name} of the samples must be a one-dimensional array of numbers")

@@ -12,13 +12,13 @@ how far u is from that, in all its derivatives at once.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import gmpy2
 import numpy as np
 import scipy.special
-from numpy.typing import NDArray
+from gmpy2 import mpc, mpfr
 
+from sweep.initial.doubles import Evaluate
 from sweep.initial.samples import Domain
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.rounding import ROUNDING
@@ -31,7 +31,7 @@ class Blend:
     domain: Domain
     width: float  # σ
 
-    def applied(self, values_at: Callable[[list[Any]], list[Any]], x: list[Any]) -> list[Any]:
+    def applied(self, values_at: Callable[[list[mpfr]], list[mpc]], x: list[mpfr]) -> list[mpc]:
         """The sum at the points x, at the precision of the gmpy2 context."""
         (left, right), total = map(to_mpfr, self.domain), [0] * len(x)
         length = right - left
@@ -45,7 +45,7 @@ class Blend:
             )
         ]
 
-        def step(distance: Any) -> Any:
+        def step(distance: mpfr) -> mpfr:
             return (
                 gmpy2.erf(distance / self.width) if abs(distance) < reach else gmpy2.sign(distance)
             )
@@ -63,9 +63,7 @@ class Seam:
 
 
 @np.errstate(all="ignore")
-def seam_of(
-    on_array: Callable[[NDArray[np.float64]], NDArray[Any]], domain: Domain, points: int
-) -> Seam:
+def seam_of(on_array: Evaluate, domain: Domain, points: int) -> Seam:
     left, right = map(float, domain)
     offsets = np.linspace(-0.5, 0.5, points) * (right - left)
     first, second = on_array(left + offsets), on_array(right + offsets)

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
+from gmpy2 import mpc, mpfr
 
 from sweep.errors import InputError
 from sweep.initial.doubles import Points, Shape, finite_values
@@ -47,17 +45,18 @@ class Wave:
     @classmethod
     def checked(
         cls,
-        profile: str | Callable[[Any], Any] | Samples,
+        profile: object,
         *,
         eps: Fraction | None = None,
         N: Fraction | int | None = None,
         amplitude: Fraction = Fraction(1),
-        phase: str | Callable[[Any], Any] | None = None,
+        phase: object = None,
         parameters: Parameters | None = None,
         watched: Points | None = None,
     ) -> Wave:
-        """Whether the data decay or are periodic depends on the run: see `solvers.checks`.
+        """From a name, formula, function or `Samples`, and a formula or function as the phase.
 
+        Whether the data decay or are periodic depends on the run: see `solvers.checks`.
         A function is searched for features around the `watched` points, as well as around 0.
         """
         if (eps is None) == (N is None):
@@ -77,7 +76,7 @@ class Wave:
                 raise InputError(f"{name} must lie between {_LEAST_EPS:g} and {_MOST_EPS:g}")
         return wave
 
-    def eps(self) -> Any:
+    def eps(self) -> mpfr:
         """At the precision of the gmpy2 context."""
         if self.given_eps is not None:
             return to_mpfr(self.given_eps)
@@ -120,7 +119,7 @@ class Wave:
             return dataclasses.replace(self, shape=self.shape.on(domain))
         return self
 
-    def on_numbers(self, x: list[Any]) -> list[Any]:
+    def on_numbers(self, x: list[mpfr]) -> list[mpfr | mpc]:
         """At the precision of the gmpy2 context.
 
         The checks let a formula be undefined only where the data have vanished, so it is 0 there.
@@ -131,10 +130,10 @@ class Wave:
             eps = self.eps()
             for index, phase in enumerate(self.phase.on_numbers(x)):
                 sine, cosine = gmpy2.sin_cos(phase.real / eps if abs(phase) < 1e100 else 0)
-                values[index] *= gmpy2.mpc(cosine, sine)
-        return [value if gmpy2.is_finite(value) else gmpy2.mpfr(0) for value in values]
+                values[index] *= mpc(cosine, sine)
+        return [value if gmpy2.is_finite(value) else mpfr(0) for value in values]
 
-    def on_array(self, x: NDArray[np.float64]) -> NDArray[Any]:
+    def on_array(self, x: Points) -> np.ndarray:
         """In double precision, at rising x; NaN where the data are undefined."""
         values = float(self.amplitude) * finite_values(self.shape, x)
         if not self.phase:
@@ -147,7 +146,7 @@ class Wave:
 _Bound = tuple[tuple[str, Fraction | Computed], ...]
 
 
-def _shape(profile: Any, parameters: _Bound, watched: Points | None, *, bell: bool) -> Shape:
+def _shape(profile: object, parameters: _Bound, watched: Points | None, *, bell: bool) -> Shape:
     if isinstance(profile, str):
         return _formula_shape(profile, parameters, bell)
     if not (isinstance(profile, Samples) or callable(profile)):
@@ -167,7 +166,7 @@ def _formula_shape(text: str, parameters: _Bound, bell: bool) -> Formula:
     return (bell_shape if bell else read_shape)(text, dict(parameters))
 
 
-def _phase(phase: Any, parameters: _Bound) -> Formula | PythonFunction | None:
+def _phase(phase: object, parameters: _Bound) -> Formula | PythonFunction | None:
     if isinstance(phase, str):
         return _formula_phase(phase, parameters)
     if phase is not None and not callable(phase):

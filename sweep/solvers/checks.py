@@ -3,14 +3,14 @@
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.exact import shown
 from sweep.initial.clues import FURTHEST
 from sweep.initial.samples import Domain, Samples
 from sweep.initial.scan import COARSE, scanned
 from sweep.initial.seam import seam_of
 from sweep.initial.survey import fault_of
+from sweep.inputs.text import shown
 from sweep.solvers.initial import InitialData
-from sweep.solvers.settings import FixedMesh, ToTolerance
+from sweep.solvers.settings import ToTolerance
 
 _MARGIN = 10  # a flaw in the data must be this far inside the tolerance
 _WORST_MISMATCH = 1e-6  # of the height, between the ends of periodic data
@@ -55,10 +55,7 @@ def check_to_tolerance(data: InitialData, settings: ToTolerance) -> None:
         )
 
 
-def check_data(data: InitialData, settings: FixedMesh | ToTolerance) -> None:
-    if isinstance(settings, FixedMesh):
-        return check_start(data, settings.domain)
-    return check_to_tolerance(data, settings)
+check_data = check_to_tolerance
 
 
 def _check_perturbation(data: InitialData, domain: Domain | None) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
-from sweep.exact import ROUNDING
+from sweep.inputs.rounding import ROUNDING
 from sweep.multifloat.array import Doubles, round_to_doubles
 from sweep.multifloat.tables import working_context
 from sweep.solvers.extent import first_arrival

@@ -172,9 +172,6 @@ class InitialData:
 
     def on_numbers(self, x: list[mpfr], limbs: int, negligible: float = 0.0) -> list[mpfr | mpc]:
         """At the precision of the gmpy2 context and of these limbs; negligible ones may be 0."""
-        return self._values(x, limbs, negligible)
-
-    def _values(self, x: list[mpfr], limbs: int, negligible: float) -> list[mpfr | mpc]:
         values = self.kind.on_numbers(x, limbs, negligible)
         if added := self.start.perturbation:
             changes = added.on_numbers(x)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import gmpy2
 import numpy as np
 
-from sweep.exact import ROUNDING, to_mpfr
+from sweep.inputs.exact import to_mpfr
+from sweep.inputs.rounding import ROUNDING
 from sweep.multifloat.limbs import precision
 from sweep.solvers.initial import InitialData
 

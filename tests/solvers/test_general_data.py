@@ -15,7 +15,7 @@ from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, bell_shape
 from sweep.initial.wave import Wave
 from sweep.scattering.solitons import Ensemble
-from sweep.solvers.checks import check_data
+from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.evolve import evolve
 from sweep.solvers.fixed import FixedRun
@@ -199,7 +199,7 @@ def test_a_fixed_mesh_takes_general_data(dx, warning):
 )
 def test_bad_data_are_refused_with_the_cause(profile, phase, fault):
     with pytest.raises(sweep.InputError, match=fault):
-        check_data(InitialData(wave(profile, 0.1, phase), Start()), ToTolerance(1e-6))
+        check_to_tolerance(InitialData(wave(profile, 0.1, phase), Start()), ToTolerance(1e-6))
 
 
 @pytest.mark.parametrize("profile", ["exp(-(x-1)^2)", lambda x: 1 / (1 + x**2)])
