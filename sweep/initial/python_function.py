@@ -128,10 +128,11 @@ class PythonFunction:
 
     def _turn_to_doubles(self, failed_at: float) -> None:
         """Give it arrays from now on if it takes them, and else doubles, which may fail in turn."""
-        self._in_doubles, x = True, np.append(_TRIAL_POINTS, failed_at)
+        x = np.append(_TRIAL_POINTS, failed_at)
         try:
             together = self._called_with(x)
         except Exception:
+            self._in_doubles = True
             return
         with self._explained("for an array of one point"):
             alone = np.concatenate([self._called_with(np.array([point])) for point in x])
@@ -141,7 +142,7 @@ class PythonFunction:
                 f"the function {shown(self.text)} gives other values for an array than for its "
                 "points one by one; it must depend on x alone. Give such data as samples"
             )
-        self._on_arrays = True
+        self._in_doubles = self._on_arrays = True
 
     @np.errstate(all="ignore")
     def _called_with(self, x: _Points) -> _Values:
