@@ -118,10 +118,10 @@ def _in_doubles(tree: Tree, off_axis: bool, nudged: bool = False) -> Function:
 
 
 def _noise(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
-    _, argument, period, modes, seed = tree
+    _, argument, period, *counts = tree
     on_gmpy2 = table is ON_NUMBERS or table is ON_COMPLEX_NUMBERS
     noise_for = noise_on_numbers if on_gmpy2 else noise_on_arrays
-    noise: Function = noise_for(whole_value(modes), whole_value(seed))
+    noise: Function = noise_for(*map(whole_value, counts))
     turns = _compose(("/", argument, period), table, off_axis, nudges)
     return lambda x: noise(turns(x))
 
@@ -164,8 +164,8 @@ def _value_of(tree: Tree, factors: Iterator[mpfr]) -> mpfr | mpc:
                 value = tree.value()
         case str():
             value = gmpy2.const_pi() if tree == "pi" else mpc(1j)
-        case ("noise", argument, period, modes, seed):
-            noise = noise_on_numbers(whole_value(modes), whole_value(seed))
+        case ("noise", argument, period, *counts):
+            noise = noise_on_numbers(*map(whole_value, counts))
             value = noise(_value_of(("/", argument, period), factors))
         case ("^", base, Fraction() as power) if power in _WHOLE_POWERS:
             value = ON_COMPLEX_NUMBERS["whole power"](_value_of(base, factors), int(power))

@@ -20,6 +20,7 @@ from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
 from sweep.initial.operations import Values
+from sweep.initial.tree import Tree, whole_value
 from sweep.inputs.exact import to_mpfr
 
 MAX_MODES = 1024  # in one formula; each costs a multiplication at every point
@@ -37,18 +38,32 @@ def uniform(name: str, *arguments: int) -> Fraction:
 
 
 @functools.lru_cache(maxsize=64)
-def _coefficients(modes: int, seed: int, bits: int) -> list[tuple[mpfr, mpfr]]:
+def _coefficients(modes: int, seed: int, order: int, bits: int) -> list[tuple[mpfr, mpfr]]:
     """The two parts of each c_m, highest first, in Σ c_m z^m + conj(c_m) z^-m with |z| = 1."""
     with gmpy2.context(precision=bits):
         size, turn = gmpy2.rec_sqrt(2 * modes), 2 * gmpy2.const_pi()
-        angles = (turn * to_mpfr(uniform("noise", m, seed)) for m in range(modes, 0, -1))
-        return [(size * cosine, size * sine) for sine, cosine in map(gmpy2.sin_cos, angles)]
+        coefficients = []
+        for m in range(modes, 0, -1):
+            phase = uniform("noise", m, seed) + Fraction(order, 4)
+            sine, cosine = gmpy2.sin_cos(turn * to_mpfr(phase))
+            factor = size * (turn * m) ** order
+            coefficients.append((factor * cosine, factor * sine))
+        return coefficients
 
 
-def noise_on_numbers(modes: int, seed: int) -> Callable[[mpfr | mpc], mpfr | mpc]:
-    """As a function of x / period, real or complex, at the precision of the gmpy2 context."""
+def noise_slope(tree: Tree) -> Tree:
+    """The derivative of noise by its first argument. A fifth operand counts the derivatives."""
+    match tree:
+        case ("noise", argument, period, modes, seed, *orders):
+            order = Fraction(1 + sum(map(whole_value, orders)))
+            return ("/", ("noise", argument, period, modes, seed, order), period)
+    raise ValueError(f"{tree} is not noise")
+
+
+def noise_on_numbers(modes: int, seed: int, order: int = 0) -> Callable[[mpfr | mpc], mpfr | mpc]:
+    """Or a derivative, as a function of real or complex x / period, at the context's precision."""
     bits = gmpy2.get_context().precision + _GUARD_BITS
-    coefficients = _coefficients(modes, seed, bits)
+    coefficients = _coefficients(modes, seed, order, bits)
 
     def rising_half(turns: mpfr | mpc) -> mpc:
         # In real arithmetic, since MPC can take very many bits to round a product correctly.
@@ -75,9 +90,9 @@ def noise_on_numbers(modes: int, seed: int) -> Callable[[mpfr | mpc], mpfr | mpc
     return noise
 
 
-def noise_on_arrays(modes: int, seed: int) -> Callable[[Values], Values]:
-    """As a function of x / period, real or complex, in double precision."""
-    coefficients = [complex(*c) for c in _coefficients(modes, seed, _BITS + _GUARD_BITS)]
+def noise_on_arrays(modes: int, seed: int, order: int = 0) -> Callable[[Values], Values]:
+    """The same in double precision."""
+    coefficients = [complex(*c) for c in _coefficients(modes, seed, order, _BITS + _GUARD_BITS)]
 
     def rising_half(turns: Values) -> NDArray[np.complex128]:
         z = np.exp(2j * math.pi * np.ravel(turns - np.rint(turns.real)))

@@ -26,7 +26,7 @@ from sweep.initial.tree import Computed
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational
 from sweep.inputs.rounding import same_but_for_rounding, snapped
-from sweep.inputs.text import at, plain_text, shown
+from sweep.inputs.text import at, shown
 from sweep.inputs.values import readable
 from sweep.limit.breaking import first_breaking_time
 from sweep.scattering.solitons import Ensemble, Source
@@ -322,23 +322,19 @@ def stored_problem(
             "this dataset has no profile: it is of given eigenvalues, "
             "or has lost its store's attributes"
         )
-    profile, phase = (as_stored(str(attributes.get(key) or "0")) for key in ("profile", "phase"))
-    named = {"amplitude", *_NAME.findall(plain_text(f"{profile} {phase}").lower())} - {"x", "eps"}
-    axes = {
-        name: np.ravel(coordinates[name]).tolist()
-        for name in in_order(map(str, coordinates))
-        if name.lower() in named
-    }
-    fixed = {name: value for name, value in _stored_numbers(attributes).items() if name not in axes}
-    names = [*fixed, *axes]
+    fixed, known = _stored_numbers(attributes), list(map(str, coordinates))
+    needed = ["amplitude"]
     if "problem" in attributes:
-        needed = ProblemIdentity.from_json(str(attributes["problem"])).breaking_axes
-    else:
-        needed = ("amplitude",)
-    if lost := [name for name in needed if name not in names]:
-        raise InputError(f"the dataset has lost its {lost[0]}; select it without drop=True")
-    names = [name for name in names if name != "amplitude"] + ["eps"]
-    return Problem(shape_template(profile, names), phase_template(phase, names), axes, fixed)
+        needed += ProblemIdentity.from_json(str(attributes["problem"])).breaking_axes
+    for name in needed:
+        if name not in (*fixed, *known):
+            raise InputError(f"the dataset has lost its {name}; select it without drop=True")
+    names = [*fixed, *known, "eps"]
+    shape = shape_template(as_stored(str(attributes["profile"])), names)
+    phase = phase_template(as_stored(str(attributes.get("phase") or "0")), names)
+    named = {"amplitude", *shape.parameters, *(phase.parameters if phase else ())} - {"eps"}
+    axes = {n: np.ravel(coordinates[n]).tolist() for n in in_order(known) if n.lower() in named}
+    return Problem(shape, phase, axes, {n: value for n, value in fixed.items() if n not in axes})
 
 
 def _stored_numbers(attributes: Mapping[Hashable, object]) -> dict[str, Fraction]:

@@ -16,7 +16,7 @@ from sweep.initial.spelling import as_stored
 from sweep.initial.tree import names_in
 from sweep.inputs import toml_file
 from sweep.inputs.choices import Table, keyed, required
-from sweep.inputs.ranges import axis, is_axis
+from sweep.inputs.ranges import MAX_COORDINATE, axis, is_axis
 from sweep.inputs.rounding import snapped
 from sweep.inputs.text import at, plain_text, shown
 from sweep.inputs.values import number, positive, whole
@@ -104,6 +104,7 @@ def read_spec(text: str, name: str, *, stored: bool = False) -> Spec:
     _check_all_used(parameters, formulas)
     not_seeds = {name for one in formulas for name in names_in(one.tree, with_seeds=False)}
     problem = replace(problem, seeds=frozenset(map(str.lower, parameters)) - not_seeds)
+    _check_seeds(problem)
     checked = problem.with_few_seeds()
     _check_solitons(checked)
     check_problem(checked)
@@ -199,6 +200,13 @@ def _solitons(table: Table, parameters: _Numbers) -> Problem:
         asked = _counts(table["solitons"]) if "solitons" in table else None
     family = SolitonFamily.read(table["eigenvalues"], table["constants"], eps, parameters)
     return _problem(family, None, parameters | {"N": family.counts(asked)})
+
+
+def _check_seeds(problem: Problem) -> None:
+    """A store takes numbers that differ by rounding for one, and neighbouring seeds must differ."""
+    for name, value in problem.fixed.items():
+        if name.lower() in problem.seeds and abs(value) > MAX_COORDINATE:
+            raise InputError(f"[parameters] {name}: a seed must lie within ±{MAX_COORDINATE:.0e}")
 
 
 def _check_solitons(problem: Problem) -> None:

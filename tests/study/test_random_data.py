@@ -10,6 +10,7 @@ import xarray
 import sweep
 from sweep.initial.formula import Formula
 from sweep.initial.operations import exact_pair
+from sweep.initial.randomness import noise_slope
 from sweep.study.study import load
 
 GAS = {
@@ -61,6 +62,15 @@ def test_noise_has_the_values_of_its_definition_at_any_precision(x):
         (found,) = formula.on_numbers([gmpy2.mpc(x) if x.imag else gmpy2.mpfr(x)])
         assert abs(mpmath.mpc(*map(exact_pair, (found.real, found.imag))) - exact) < 1e-112
     assert abs(formula.on_array(np.array([x]))[0] - complex(exact)) < 2e-15 * (1 + abs(x))
+
+
+def test_the_slope_of_noise_is_its_derivative():
+    x, formula = np.array([0.3, 1.9]), Formula.parse("noise(x, 3, 5, 7)")
+    for _ in range(2):
+        slope = Formula(noise_slope(formula.tree), "")
+        differences = (formula.on_array(x + 1e-5) - formula.on_array(x - 1e-5)) / 2e-5
+        np.testing.assert_allclose(slope.on_array(x), differences, rtol=1e-7)
+        formula = Formula(slope.tree[1], "")
 
 
 def test_noise_has_equal_harmonics_of_uniform_phase_and_a_mean_square_of_one():
@@ -137,6 +147,7 @@ def test_solitons_by_formula_are_exact_to_any_precision():
         ({"constants": "seed*sin(pi*(k + 1))"}, r"at seed = 1, N = 4: constants\[0\] is zero"),
         ({"constants": "1"}, "'seed' is not named"),
         ({"parameters": {"seed": [range(1, 100), 99.5]}}, "at seed = 99.5.*: .*not a whole number"),
+        ({"parameters": {"seed": 2**62}}, "a seed must lie within"),
         ({"N": 4}, "N cannot go with"),
     ],
 )
