@@ -15,6 +15,7 @@ from sweep.initial.tree import (
     is_real,
     leaf_of,
     names_in,
+    split,
     whole_value,
     written,
 )
@@ -29,7 +30,7 @@ def substituted(tree: Tree, values: Mapping[str, Fraction | Computed]) -> Tree:
         return leaf_of(values[tree]) if isinstance(tree, str) and tree in values else tree
     name, operands = tree[0], [substituted(operand, values) for operand in tree[1:]]
     if name == "random" and all(map(_is_constant, operands)):
-        return uniform(name, *(_whole(one, "random the argument") for one in operands))
+        return uniform("random", *(_whole(one, "random the argument") for one in operands))
     if name == "noise":
         _check_noise(*operands[1:])
     return (name, *operands)
@@ -59,7 +60,7 @@ def is_regular_in(tree: Tree, name: str, values: Mapping[str, Fraction]) -> bool
 
 def _parts(tree: Tree) -> Iterator[Tree]:
     """The innermost first, so that nothing is computed from a constant that is too large."""
-    for operand in tree[1:] if isinstance(tree, tuple) else ():
+    for operand in split(tree)[1]:
         yield from _parts(operand)
     yield tree
 

@@ -29,7 +29,15 @@ from sweep.initial.operations import (
     past_overflow,
 )
 from sweep.initial.randomness import noise_on_arrays, noise_on_numbers
-from sweep.initial.tree import Computed, Tree, contains, is_real, may_be_singular, whole_value
+from sweep.initial.tree import (
+    Computed,
+    Tree,
+    contains,
+    is_real,
+    may_be_singular,
+    split,
+    whole_value,
+)
 from sweep.initial.wide_range import may_leave_range, within_range
 from sweep.initial.work import charge, limited_work, work_of
 from sweep.inputs.exact import to_mpfr
@@ -66,7 +74,7 @@ def _compose(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges = None) -
 
 
 def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
-    name, *operands = tree
+    name, operands = split(tree)
     if name == "noise":
         return _noise(tree, table, off_axis, nudges)
     apply, first = table[name], _compose(operands[0], table, off_axis, nudges)
@@ -90,7 +98,7 @@ def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Fun
 
 def _continued(tree: Tree, first: Function, table: Table, nudges: _Nudges) -> Function:
     """abs, max or min off the axis, given the function of its first operand."""
-    name, *operands = tree
+    name, operands = split(tree)
     gap = _compose(operands[0] if name == "abs" else ("-", *operands), table, False)
     second = None if name == "abs" else _compose(operands[1], table, True, nudges)
 
@@ -118,7 +126,7 @@ def _in_doubles(tree: Tree, off_axis: bool, nudged: bool = False) -> Function:
 
 
 def _noise(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
-    _, argument, period, *counts = tree
+    argument, period, *counts = split(tree)[1]
     on_gmpy2 = table is ON_NUMBERS or table is ON_COMPLEX_NUMBERS
     noise_for = noise_on_numbers if on_gmpy2 else noise_on_arrays
     noise: Function = noise_for(*map(whole_value, counts))
@@ -174,7 +182,7 @@ def _value_of(tree: Tree, factors: Iterator[mpfr]) -> mpfr | mpc:
             is_negative = type(below) is mpfr and below < 0  # so it needs its whole power
             power = _value_of(exponent, itertools.repeat(1) if is_negative else factors)
             value = ON_COMPLEX_NUMBERS["^"](below, power)
-        case (name, *operands):
+        case (str() as name, *operands):
             value = ON_COMPLEX_NUMBERS[name](*(_value_of(one, factors) for one in operands))
     return value * next(factors)
 

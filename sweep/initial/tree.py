@@ -44,6 +44,11 @@ class Computed:
         return self.function(*self.arguments)
 
 
+def split(tree: Tree) -> tuple[str, list[Tree]]:
+    """The name of a node, and its operands. A leaf has neither."""
+    return (str(tree[0]), list(tree[1:])) if isinstance(tree, tuple) else ("", [])
+
+
 def names_in(tree: Tree, *, with_seeds: bool = True) -> set[str]:
     """Its named leaves. The seeds are the arguments of random, and the last one of noise."""
     if not isinstance(tree, tuple):
@@ -74,11 +79,12 @@ def whole_value(tree: Tree) -> int:
 
 
 def _exact_value(tree: Tree) -> Fraction:
-    if isinstance(tree, tuple) and tree[0] in _EXACT:
-        operands = [_exact_value(operand) for operand in tree[1:]]
-        if tree[0] == "^" and (operands[1] % 1 or abs(operands[1]) > _HIGHEST_EXACT_POWER):
+    name, operands = split(tree)
+    if name in _EXACT:
+        values = [_exact_value(operand) for operand in operands]
+        if name == "^" and (values[1] % 1 or abs(values[1]) > _HIGHEST_EXACT_POWER):
             raise ArithmeticError
-        tree = _EXACT[tree[0]](*operands)
+        tree = _EXACT[name](*values)
     if not isinstance(tree, Fraction):
         raise ArithmeticError
     if max(tree.numerator.bit_length(), tree.denominator.bit_length()) > _LONGEST_EXACT:
@@ -148,7 +154,7 @@ def divisors(tree: Tree) -> Iterator[Tree]:
             pass
         case ("/", _, operand) | ("log", operand) | ("^", operand, _):
             yield operand
-    for operand in tree[1:] if isinstance(tree, tuple) else ():
+    for operand in split(tree)[1]:
         yield from divisors(operand)
 
 
@@ -170,8 +176,7 @@ def switches(tree: Tree) -> list[Tree]:
             found = [] if is_real(operand) and is_positive(operand) else [operand]
         case ("tan", operand):
             found = [("cos", operand)]
-    operands = tree[1:] if isinstance(tree, tuple) else ()
-    deeper = [switch for operand in operands for switch in switches(operand)]
+    deeper = [switch for operand in split(tree)[1] for switch in switches(operand)]
     return [switch for switch in found if contains(switch, "x")] + deeper
 
 
@@ -183,7 +188,7 @@ def written(tree: Tree) -> str:
         if isinstance(tree, str):
             return tree
         return fraction_text(tree) if tree.denominator == 1 else f"({fraction_text(tree)})"
-    name, operands = tree[0], [written(operand) for operand in tree[1:]]
+    name, operands = str(tree[0]), [written(operand) for operand in tree[1:]]
     if name in _INFIX:
         return f"({name.join(operands)})"
     return f"(-{operands[0]})" if name == "negative" else f"{name}({', '.join(operands)})"

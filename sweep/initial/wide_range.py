@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sweep.initial.operations import Values
-from sweep.initial.tree import Tree, is_positive, is_real
+from sweep.initial.tree import Tree, is_positive, is_real, split
 
 _OnArray = Callable[[Values], Values]
 
@@ -20,7 +20,8 @@ _JOINED = {"*": np.add, "/": np.subtract, "+": np.logaddexp}
 
 def may_leave_range(tree: Tree) -> bool:
     """Whether it is a power, root or logarithm of an operand that is surely positive."""
-    return tree[0] in ("^", "sqrt", "log") and is_real(tree) and is_positive(tree[1])
+    name, operands = split(tree)
+    return name in ("^", "sqrt", "log") and is_real(tree) and is_positive(operands[0])
 
 
 def within_range(
@@ -30,14 +31,15 @@ def within_range(
 
     `compose` gives the function of any part of the formula.
     """
+    name, operands = split(tree)
 
     def function(x: Values) -> Values:
         values = base(x)
         held = (values > _LEAST_NORMAL) & (values < np.inf)
         if np.all(held):
             return apply(values, x)
-        if tree[0] == "log":
-            elsewhere = _logarithm(tree[1], x, compose)
+        if name == "log":
+            elsewhere = _logarithm(operands[0], x, compose)
         else:
             elsewhere = np.exp(_logarithm(tree, x, compose))
         return np.where(held, apply(values, x), elsewhere)
@@ -56,7 +58,7 @@ def _logarithm(tree: Tree, x: Values, compose: Callable[[Tree], _OnArray]) -> Va
             return _logarithm(base, x, compose) / 2
         case ("^", base, power) if is_positive(base):
             return compose(power)(x) * _logarithm(base, x, compose)
-        case (name, first, second) if (
+        case (str() as name, first, second) if (
             name in _JOINED and is_positive(first) and is_positive(second)
         ):
             return _JOINED[name](_logarithm(first, x, compose), _logarithm(second, x, compose))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from sweep.errors import InputError
 from sweep.initial.operations import FUNCTIONS
-from sweep.initial.tree import Tree, contains, whole_value
+from sweep.initial.tree import Tree, contains, split, whole_value
 
 FOR_A_CHECK = 3e6
 FOR_A_BELL = 1e7  # whose area may need 50,000 points
@@ -65,7 +65,7 @@ def work_of(tree: Tree, bits: int, off_axis: bool) -> float:
     def weight(part: Tree) -> float:
         if not isinstance(part, tuple) or not contains(part, "x"):
             return 0
-        name, *operands = part
+        name, operands = split(part)
         if_real, if_complex = _OTHERS.get(name, _ELEMENTARY if name in FUNCTIONS else _ARITHMETIC)
         terms = whole_value(operands[2]) if name == "noise" else 1
         return terms * (if_complex if is_complex else if_real) + sum(map(weight, operands))

@@ -72,7 +72,8 @@ def _rounding(value: Fraction) -> Fraction:
 
 def _simplified(value: Fraction, most: Fraction) -> Fraction:
     """3/10 for 0.1 + 0.2. A fraction too long to be told from chance, as for pi, is not taken."""
-    if not (slack := _rounding(value)):
+    slack = _rounding(value)
+    if not slack:
         return value
     simple = value.limit_denominator(max(1, math.isqrt(int(1 / (100 * slack)))))
     return simple if abs(simple - value) <= min(slack, most) else value

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep.errors import InputError, SweepError
+from sweep.errors import InputError
 from sweep.initial.constants import is_regular_in
 from sweep.initial.formula import Formula
-from sweep.initial.profile import Profile, broken_assumption
+from sweep.initial.profile import Profile
 from sweep.initial.spelling import as_stored
 from sweep.initial.tree import Computed
 from sweep.initial.wave import Wave
@@ -28,13 +28,11 @@ from sweep.inputs.exact import rational
 from sweep.inputs.rounding import same_but_for_rounding, snapped
 from sweep.inputs.text import at, shown
 from sweep.inputs.values import readable
-from sweep.limit.breaking import first_breaking_time
 from sweep.scattering.solitons import Ensemble, Source
 from sweep.study.given_solitons import SolitonFamily
 from sweep.study.parameters import phase_template, shape_template
 
-Case = dict[str, Any]  # its label on each axis
-Identity = dict[str, str]
+Case = dict[str, Any]  # its label on each axis; that of N is an int
 
 _AN_AXIS, _PARAMETER = "an axis", "parameter "
 _NAME = re.compile(r"\b[a-z]\w*+(?!\()", re.ASCII)  # in a formula, and not that of a function
@@ -66,38 +64,22 @@ def in_case(case: Case, axes: Collection[str]) -> Iterator[None]:
         yield
 
 
-def breaking_time_of(profile: Profile | None) -> float:
-    """NaN unless the data are a bell shape with no phase, whose time can be vouched for."""
-    if profile is None or broken_assumption(profile.shape):
-        return math.nan
-    try:
-        return first_breaking_time(profile)
-    except SweepError:
-        return math.nan
-
-
 def in_order(names: Iterable[str]) -> tuple[str, ...]:
     """The axes as a store has them: the amplitude, the parameters by name, then N or eps."""
     ranks = {"amplitude": -1, "N": 1, "eps": 1}
     return tuple(sorted(names, key=lambda name: (ranks.get(name, 0), name.lower())))
 
 
-class ProblemIdentity(dict[str, str]):
+@dataclass(frozen=True)
+class ProblemIdentity:
     """Everything that makes a problem this one and no other. The labels of an axis may change.
 
     A store keeps it as the JSON of one table of text, in its attribute `problem`.
     """
 
-    def __init__(
-        self, data: Mapping[str, str], fixed: Mapping[str, Fraction], axes: Iterable[str]
-    ) -> None:
-        self.data = dict(data)  # canonical: the profile and phase, or the scattering data and eps
-        self.fixed = dict(fixed)  # the amplitude and the parameters that are not axes
-        self.axes = in_order(axes)  # those of a case, which end in N or eps
-        super().__init__(self._table())
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return ProblemIdentity, (self.data, self.fixed, self.axes)
+    data: dict[str, str]  # canonical texts: the profile and phase, or the scattering data and eps
+    fixed: dict[str, Fraction]  # the amplitude and the parameters that are not axes
+    axes: tuple[str, ...]  # those of a case, `in_order`
 
     @classmethod
     def from_json(cls, text: str) -> ProblemIdentity:
@@ -114,7 +96,7 @@ class ProblemIdentity(dict[str, str]):
                 fixed[name] = rational(str(value))
             else:
                 data[key] = str(value)
-        return cls(data, fixed, axes if "eps" in axes else [*axes, "N"])
+        return cls(data, fixed, in_order(axes if "eps" in axes else [*axes, "N"]))
 
     def to_json(self) -> str:
         return json.dumps(self._table())
@@ -152,23 +134,11 @@ class ProblemIdentity(dict[str, str]):
         return {key: (here, there) for key, (here, there) in pairs.items() if here != there}
 
 
-def _typed(identity: Identity) -> ProblemIdentity:
-    return ProblemIdentity.from_json(json.dumps(identity))
-
-
-def axes_in(identity: Identity) -> tuple[str, ...]:
-    return _typed(identity).axes
-
-
-def fixed_in(identity: Identity) -> dict[str, Fraction]:
-    return _typed(identity).fixed
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     data: Formula | SolitonFamily  # a formula is the profile, with its parameters left open
     phase: Formula | None
-    axes: dict[str, list[Any]]  # the sorted labels of each, `in_order`
+    axes: dict[str, list[float]]  # the sorted labels of each, `in_order`
     fixed: dict[str, Fraction]  # the amplitude and the parameters that are not axes
     seeds: frozenset[str] = frozenset()  # in lower case: see `seed_axes`
 
@@ -222,33 +192,30 @@ class Problem:
     def bound(self, formula: Formula, case: Case) -> Formula:
         """A formula such as a perturbation in this case. It may name eps, however that is set."""
         values: dict[str, Fraction | Computed] = dict(self.values(case))
-        if "eps" in formula.parameters and isinstance(self.data, SolitonFamily):
+        if isinstance(self.data, SolitonFamily):
             values["eps"] = self.data.eps
-        elif "eps" in formula.parameters and isinstance(source := self.source(case), Ensemble):
-            values["eps"] = Computed("eps", Profile.eps, (source.profile, source.N))
+        elif self.has_ensemble and "eps" in formula.parameters:
+            values["eps"] = Computed("eps", Profile.eps, (self._profile(case), int(case["N"])))
         return formula.bound(values)
 
     def source(self, case: Case) -> Source | Wave:
         values = self.values(case)
         if isinstance(self.data, SolitonFamily):
-            return self.data.member(case["N"], values)
-        shape, amplitude = self.data.bound(values), values["amplitude"]
+            return self.data.member(int(case["N"]), values)
         if self.has_ensemble:
-            return Ensemble(Profile(shape, amplitude), case["N"])
-        return Wave(shape, amplitude, self.phase_at(case), values["eps"])
+            return Ensemble(self._profile(case), int(case["N"]))
+        return Wave(
+            self.data.bound(values), values["amplitude"], self.phase_at(case), values["eps"]
+        )
+
+    def _profile(self, case: Case) -> Profile:
+        assert isinstance(self.data, Formula)
+        values = self.values(case)
+        return Profile(self.data.bound(values), values["amplitude"])
 
     def phase_at(self, case: Case) -> Formula | None:
         phase = self.phase and self.phase.bound(self.values(case))
         return None if phase is None or phase.is_plainly_zero else phase
-
-    def profile(self, case: Case) -> Profile | None:
-        """The data, unless they have a phase or are given solitons. They need not be a bell."""
-        try:
-            wave = self.limit_data(case)
-        except InputError:
-            return None
-        assert isinstance(wave.shape, Formula)
-        return None if wave.phase else Profile(wave.shape, wave.amplitude)
 
     def limit_data(self, case: Case) -> Wave:
         """The data as eps → 0, with no eps of their own. Only the `breaking_axes` are read."""
@@ -265,23 +232,27 @@ class Problem:
                 )
         return Wave(self.data.bound(values), values["amplitude"], self.phase_at(case))
 
-    def identity(self) -> Any:  # a ProblemIdentity
+    def identity(self) -> ProblemIdentity:
         if isinstance(self.data, SolitonFamily):
-            texts = self.data.texts(self.axes["N"][0])
+            texts = self.data.texts(int(self.axes["N"][0]))
         else:
             texts = {"profile": self.data.canonical()}
         if self.phase:
             texts["phase"] = self.phase.canonical()
-        return ProblemIdentity(texts, self.fixed, self.axes)
+        return ProblemIdentity(texts, self.fixed, in_order(self.axes))
 
-    def within(self, stored: Identity, labels: Mapping[Any, Any]) -> Problem:
+    def within(
+        self,
+        stored: ProblemIdentity,
+        labels: Mapping[Hashable, ArrayLike] | Mapping[str, ArrayLike],
+    ) -> Problem:
         """The same cases, named as a store names them, given its identity and its coordinates.
 
         A number where the store has an axis is one label of it. A parameter that only the store has
         belongs to a run that the study leaves out, and stays as it is.
         """
-        old_fixed = fixed_in(stored)
-        old_axes = {name: np.asarray(labels[name]).tolist() for name in axes_in(stored)}
+        old_fixed = stored.fixed
+        old_axes = {name: np.asarray(labels[name]).tolist() for name in stored.axes}
         spelling = {name.lower(): name for name in (*old_fixed, *old_axes)}
         fixed = {spelling.get(name.lower(), name): value for name, value in self.fixed.items()}
         axes = {spelling.get(name.lower(), name): value for name, value in self.axes.items()}
@@ -299,12 +270,12 @@ class Problem:
                 fixed[name] = old_fixed[name]
         return dataclasses.replace(self, fixed=fixed, axes={n: axes[n] for n in in_order(axes)})
 
-    def new_axes(self, stored: Identity) -> Case:
+    def new_axes(self, stored: ProblemIdentity) -> Case:
         """The axes that a store lacks, and the label on each under which its cells belong.
 
         If the store does not know the name, its cells do not depend on it, and any label will do.
         """
-        fixed, known = fixed_in(stored), axes_in(stored)
+        fixed, known = stored.fixed, stored.axes
         lacking = (name for name in self.axes if name not in known)
         return {n: float(fixed[n]) if n in fixed else self.axes[n][0] for n in lacking}
 

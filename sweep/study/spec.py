@@ -1,9 +1,8 @@
 """What a study asks for, checked: a problem over its axes, a grid, and the PDE runs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +13,14 @@ from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile
 from sweep.initial.spelling import as_stored
 from sweep.initial.tree import names_in
+from sweep.initial.wave import Wave
 from sweep.inputs import toml_file
 from sweep.inputs.choices import Table, keyed, required
 from sweep.inputs.ranges import MAX_COORDINATE, axis, is_axis
 from sweep.inputs.rounding import snapped
 from sweep.inputs.text import at, plain_text, shown
 from sweep.inputs.values import number, positive, whole
-from sweep.scattering.solitons import MAX_N, solitons_of
+from sweep.scattering.solitons import MAX_N, Source, solitons_of
 from sweep.solvers.initial import InitialData
 from sweep.study.checks import check_problem, check_start, initial_data
 from sweep.study.given_solitons import SolitonFamily
@@ -34,7 +34,7 @@ _SOLITON_KEYS = ("eigenvalues", "constants", "solitons")
 _OTHER_KEYS = ("eps", "parameters", "t", "x", "ist", "pde")
 _DEFAULT_X = {"start": -1, "stop": 1, "step": "1/4096"}
 
-_Numbers = dict[str, Fraction | list[Any]]  # a list is an axis
+_Numbers = dict[str, Fraction | list[float]]  # a list is an axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +50,14 @@ class Spec:
     @property
     def N(self) -> list[int]:
         """Empty in a study over eps."""
-        return self.problem.axes.get("N", [])
+        return list(map(int, self.problem.axes.get("N", [])))
 
     @property
-    def labels(self) -> dict[str, list[Any]]:
+    def labels(self) -> Mapping[str, Sequence[str | float]]:
         """Its cells, along each dimension of a store."""
         return {"run": [run.label for run in self.runs], **self.problem.axes, "t": self.t.tolist()}
 
-    def source(self, case: Case | int) -> Any:
+    def source(self, case: Case | int) -> Source | Wave:
         """The solitons or the wave of a case. Where N is the only axis, N will do for the case."""
         return self.problem.source(case if isinstance(case, dict) else {"N": case})
 
@@ -176,7 +176,7 @@ def _profile(table: Table, parameters: _Numbers) -> Problem:
         numbers["amplitude"] = _positive_labels(given) if is_axis(given) else positive(given)
     if "N" in table:
         with at("N:"):
-            numbers["N"] = _counts(table["N"])
+            numbers["N"] = [*_counts(table["N"])]
     else:
         with at("eps:"):
             numbers["eps"] = _positive_labels(table["eps"])
@@ -199,7 +199,7 @@ def _solitons(table: Table, parameters: _Numbers) -> Problem:
     with at("solitons:"):
         asked = _counts(table["solitons"]) if "solitons" in table else None
     family = SolitonFamily.read(table["eigenvalues"], table["constants"], eps, parameters)
-    return _problem(family, None, parameters | {"N": family.counts(asked)})
+    return _problem(family, None, {**parameters, "N": [*family.counts(asked)]})
 
 
 def _check_seeds(problem: Problem) -> None:
@@ -215,7 +215,7 @@ def _check_solitons(problem: Problem) -> None:
     axes = [*problem.axes_of(problem.data), *(["N"] if problem.axes["N"][1:] else [])]
     for case in problem.cases(axes):
         with in_case(case, axes):
-            solitons_of(problem.data.member(case["N"], problem.values(case)))
+            solitons_of(problem.data.member(int(case["N"]), problem.values(case)))
 
 
 def _formulas(problem: Problem, runs: list[Run]) -> list[Formula]:

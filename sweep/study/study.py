@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from decimal import Decimal
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tomli_w
@@ -59,8 +58,8 @@ class Study:
     """
 
     @isolated
-    def __init__(self, **keys: Any) -> None:
-        self._spec = read_spec(tomli_w.dumps(_typed(keys)), "study")
+    def __init__(self, **keys: object) -> None:
+        self._spec = read_spec(tomli_w.dumps(_typed_table(keys)), "study")
 
     @property
     def text(self) -> str:
@@ -71,20 +70,22 @@ class Study:
         return f"<sweep.Study\n{self.text}>"
 
 
-def _typed(value: Any, key: str = "", depth: int = 0) -> Any:
+def _typed_table(keys: Mapping[str, object], key: str = "", depth: int = 0) -> dict[str, object]:
+    table = {}
+    for name, item in keys.items():
+        if item is not None:
+            text = str(scalar(name))
+            with at(f"{text}:"):
+                table[text] = _typed(item, key if key == "parameters" else text.lower(), depth + 1)
+    return table
+
+
+def _typed(value: object, key: str, depth: int) -> object:
     """A Python value as it would be typed in a file, under that key."""
     if depth > _DEEPEST:
         raise InputError("is nested too deeply")
     if isinstance(value, Mapping):
-        table = {}
-        for name, item in value.items():
-            if item is not None:
-                text = str(scalar(name))
-                with at(f"{text}:"):
-                    table[text] = _typed(
-                        item, key if key == "parameters" else text.lower(), depth + 1
-                    )
-        return table
+        return _typed_table(value, key, depth)
     if key in _RANGED and isinstance(value, range) and value[1:]:
         ends = {"start": value[0], "stop": value[-1], "step": value.step}
         return {name: _typed_scalar(end) for name, end in ends.items()}
@@ -95,7 +96,7 @@ def _typed(value: Any, key: str = "", depth: int = 0) -> Any:
     return _typed_scalar(scalar(value))
 
 
-def _in_order(items: list[Any]) -> list[Any]:
+def _in_order(items: list[object]) -> list[object]:
     """The items of a set, so that they give the same text each time, and a domain its ends."""
     try:
         return sorted(items, key=rational)
@@ -103,7 +104,7 @@ def _in_order(items: list[Any]) -> list[Any]:
         return sorted(items, key=str)
 
 
-def _typed_scalar(value: Any) -> str | int | float:
+def _typed_scalar(value: object) -> str | int | float:
     if isinstance(value, np.generic) and value.dtype.kind in "biufcU":
         value = value.item()  # which leaves a long double as it is
     if isinstance(value, str | bool):

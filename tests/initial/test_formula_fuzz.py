@@ -11,7 +11,7 @@ import pytest
 import sweep
 from sweep.initial.formula import FUNCTIONS, Formula
 from sweep.initial.wave import Wave
-from sweep.solvers.checks import check_data
+from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start, ToTolerance
 
@@ -52,7 +52,7 @@ def survives(text):
     for profile, phase in ((f"sech(x)*{text}", None), ("sech(x)", text)):
         with contextlib.suppress(sweep.InputError):
             wave = Wave.checked(profile, eps=Fraction(1), phase=phase, parameters=PARAMETERS)
-            check_data(InitialData(wave, Start()), ToTolerance(1e-6))
+            check_to_tolerance(InitialData(wave, Start()), ToTolerance(1e-6))
     return True
 
 

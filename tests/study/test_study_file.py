@@ -150,7 +150,9 @@ def test_keywords_make_the_same_study_as_its_text(read):
 @pytest.mark.parametrize("name", builtin_studies())
 def test_a_built_in_study_reads_the_same_from_a_copy(name, tmp_path):
     (tmp_path / "copy.toml").write_text(builtin_studies()[name])
-    assert load(tmp_path / "copy.toml").runs == load(name).runs != []
+    copy, original = load(tmp_path / "copy.toml"), load(name)
+    assert (copy.runs, copy.identity()) == (original.runs, original.identity())
+    assert copy.labels == original.labels
 
 
 @given(st.fractions(max_denominator=10**6), st.fractions(max_denominator=1000))
