@@ -2,8 +2,7 @@
 
 The constants decide only the cost, because `controlled` measures the error. Unless a comment says
 otherwise they were fitted to runs from the Gaussian and sech, so that the first solve just meets
-its aim. To fit one again, compare a single `AdaptiveSolve` with the exact ensemble of sech, or for
-ripples with that of the Gaussian.
+its aim. `benchmarks/fit_stepping.py` fits them again.
 """
 
 import math
@@ -43,9 +42,7 @@ _RIPPLE_STEP_SPARE, _RIPPLE_STEP_SHARE = 4.6, 0.54
 # The mesh. Wavenumbers are in units of height / eps and of speed / eps.
 _FIRST_WAVENUMBER, _FIRST_PER_SPEED = 4, 1.5
 _BROKEN_PER_DIGIT, _BROKEN_PER_SPEED = 8.5, 3
-TAIL_DIGITS_SHARE = (
-    0.4  # of the digits that rounding loses, those that the top of the spectrum loses
-)
+TAIL_DIGITS_SHARE = 0.4  # of the digits that rounding loses, those that the spectrum's top loses
 _TAIL_SHARE = 0.3  # of the aim, for the top of the spectrum
 
 # Not fitted: margins for general data.
@@ -57,6 +54,8 @@ _KINK_REACH = 8  # of the first solve's wavenumber: about the finest that is aff
 
 @dataclass(frozen=True)
 class Plan:
+    """The settings of one solve."""
+
     start: Fraction
     length: Fraction
     least_wavenumber: float
