@@ -80,6 +80,8 @@ class ControlledState:
 
 
 class ControlledRun:
+    """It gives a `Frame` at x for each of the rising times, once `advance` has finished a state."""
+
     def __init__(
         self,
         data: InitialData,
@@ -186,14 +188,16 @@ class ControlledRun:
     def _rounding_is_unbounded(self, state: ControlledState) -> bool:
         return rules.must_measure_rounding(self.data, self._duration, self._target, state.limbs)
 
+    def _rounding_leads(self, state: ControlledState) -> bool:
+        """Whether it is the larger part of what the twins measure."""
+        is_larger = self.noise.level <= _ROUNDINGS * self._rounding(state)
+        return is_larger and self._rounding_is_unbounded(state)
+
     def _needs_more_limbs(self, state: ControlledState) -> bool:
         """Whether the twins may have strayed by rounding, and more limbs are to be had."""
         if self._settings.limbs or state.limbs == MAX_PDE_LIMBS:
             return False
-        if self.noise.level > _ROUNDINGS * self._rounding(state):
-            return False
-        strayed = max(state.noise) > _HARMLESS_SHARE * self._target
-        return strayed and self._rounding_is_unbounded(state)
+        return self._rounding_leads(state) and max(state.noise) > _HARMLESS_SHARE * self._target
 
     def _start_again(self, state: ControlledState) -> None:
         digits = growth.digits_lost(self.data, self._duration)
@@ -203,9 +207,7 @@ class ControlledRun:
 
     def noise_cause(self, state: ControlledState) -> str:
         """What the twins have found to break the tolerance."""
-        if self.noise.level > _ROUNDINGS * self._rounding(state) or not self._rounding_is_unbounded(
-            state
-        ):
+        if not self._rounding_leads(state):
             return self.noise.cause
         cure = "give more limbs, or none" if self._settings.limbs else "no run has more limbs"
         return f"the flow amplifies the rounding at limbs = {state.limbs}; {cure}"

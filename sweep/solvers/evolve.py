@@ -11,9 +11,8 @@ from sweep.contexts import isolated
 from sweep.errors import InputError
 from sweep.initial.samples import Domain
 from sweep.initial.wave import Wave
-from sweep.solvers.checks import check_data
+from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.frames import Frame
 from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start, ToTolerance, exact_time
 
@@ -48,11 +47,11 @@ def evolve(
     if domain and not domain[0] < domain[1]:
         raise InputError("the domain must be its left and its right end, such as (-10, 10)")
     data, settings = InitialData(wave, Start()), ToTolerance(tolerance, domain=domain)
-    check_data(data, settings)
+    check_to_tolerance(data, settings)
 
     # u(x, -t) is the conjugate of what the conjugate data become, and real data are their own.
     backward = (t < 0) & (not wave.is_plainly_real)
-    legs = [(rows, back) for back in (False, True) if (rows := backward == back).any()]
+    legs = np.unique(backward).tolist()
     u, errors, done = np.empty((len(t), len(x)), complex), np.empty(len(t)), 0.0
 
     def report(fraction: float) -> None:
@@ -61,12 +60,13 @@ def evolve(
         if progress:
             progress(done)
 
-    for leg, (rows, back) in enumerate(legs):
+    for leg, back in enumerate(legs):
+        rows = backward == back
         times, places = np.unique(np.abs(t[rows]), return_inverse=True)
         run = ControlledRun(
             dataclasses.replace(data, backward=back), settings, list(map(exact_time, times)), x
         )
-        named = np.empty(len(times))
+        named = np.empty(len(times))  # the times as they were given
         named[places] = t[rows]
         state = run.start()
         while not run.finished(state):
@@ -75,12 +75,10 @@ def evolve(
             for time, error in zip(named, state.noise, strict=False):
                 if error > tolerance:  # no need to wait for the rest
                     raise _missed(tolerance, time, error, run.noise_cause(state))
-        frames: list[Frame] = state.frames
-        if misses := [
-            (f.error, time, f.shortfall)
-            for f, time in zip(frames, named, strict=True)
-            if f.shortfall
-        ]:
+        frames = state.frames
+        ends = zip(frames, named, strict=True)
+        misses = [(frame.error, time, frame.shortfall) for frame, time in ends if frame.shortfall]
+        if misses:
             error, time, cause = max(misses)
             raise _missed(tolerance, time, error, cause)
         u[rows] = np.array([frame.u for frame in frames])[places]

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from sweep.exact import to_mpfr
 from sweep.initial.interpolation import Complex, interpolated
+from sweep.inputs.exact import to_mpfr
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Mesh:
         centre = 0.0 if self.even else float(self.start + self.length / 2)
         return x - float(self.length) * np.rint((x - centre) / float(self.length))
 
-    def points(self) -> list[Any]:
+    def points(self) -> list[gmpy2.mpfr]:
         """The points at the precision of the gmpy2 context; |x| for an even mesh."""
         start, spacing, length = map(to_mpfr, (self.start, self.spacing, self.length))
         x = [gmpy2.fma(j, spacing, start) for j in range(self.size)]

@@ -55,7 +55,7 @@ def foresee(
     Scales that a double cannot hold raise OverflowError or ZeroDivisionError.
     """
     data = data.on(settings.domain)
-    if isinstance(data.source, Ensemble):
+    if isinstance(data.kind.solitons, Ensemble):
         data = _Sketch(data.source, data.start, data.domain)
     noise = Noise(data)
     aim, order, limbs = rules.first_settings(data, settings, duration, noise.is_rounding)
