@@ -5,8 +5,8 @@ the cost of a run. Every error here is against an exact N-soliton, and work is c
 
 python benchmarks/fit_stepping.py [SCALE]
 
-SCALE multiplies every N. The default of 1 takes about two minutes, and its cost grows as SCALE⁴. The
-constants in use err on the safe side, since a first solve that misses its aim costs a third.
+SCALE multiplies every N. The default of 1 takes about two minutes, and the cost grows as SCALE⁴.
+The constants in use err on the safe side, since a first solve that misses its aim costs a third.
 """
 
 import dataclasses

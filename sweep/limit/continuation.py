@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.initial.formula import Formula
+from sweep.initial.tree import split
 from sweep.limit.terrain import NEGLIGIBLE, ROUNDING, Real, Terrain, parts
 
 Complex = NDArray[np.complex128]
@@ -25,8 +26,8 @@ class Continuation:
         x = np.union1d(x[:: 1 + len(x) // _SIZE_POINTS], terrain.landmarks)
         found = dict.fromkeys(part for one in terrain.formulas for part in parts(one.tree))
         self._faint_terms: list[tuple[Formula, float]] = []
-        for total in (part for part in found if part.tree[0] in ("+", "-")):
-            for term in (Formula(operand, "") for operand in total.tree[1:]):
+        for total in (part for part in found if split(part.tree)[0] in ("+", "-")):
+            for term in (Formula(operand, "") for operand in split(total.tree)[1]):
                 size = _largest(term, x)
                 if 0 < size < _FAINT * _largest(total, x):
                     self._faint_terms.append((term, size))

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from sweep.errors import InputError
-from sweep.initial.tree import Tree, contains
+from sweep.initial.randomness import noise_slope
+from sweep.initial.tree import Tree, contains, split
 
 ZERO, _HALF, _ONE, _TWO = Fraction(0), Fraction(1, 2), Fraction(1), Fraction(2)
 
@@ -53,9 +54,10 @@ def derivative(tree: Tree) -> Tree:
             rise = _sum(derivative(u), _product(("negative", tree), derivative(v)))
             return ZERO if rise == ZERO else ("/", rise, v)
         case ("^", u, power) if not contains(power, "x"):
-            is_plain = isinstance(power, Fraction) and power >= 1
-            lower = ("^", u, power - 1 if is_plain else ("-", power, _ONE))
-            return _product(_product(power, lower), derivative(u))
+            lower: Tree = ("-", power, _ONE)
+            if isinstance(power, Fraction) and power >= 1:
+                lower = power - 1
+            return _product(_product(power, ("^", u, lower)), derivative(u))
         case ("^", u, power):
             return _product(tree, derivative(("*", power, ("log", u))))
         case ("max" | "min" as name, u, v):
@@ -65,9 +67,12 @@ def derivative(tree: Tree) -> Tree:
             return _product(("tanh", u), derivative(u))
         case ("log", ("sech", u)):
             return _product(("negative", ("tanh", u)), derivative(u))
-        case (name, u) if name in _OUTER:
+        case ("noise", u, *_):
+            return _product(noise_slope(tree), derivative(u))
+        case (str() as name, u) if name in _OUTER:
             return _product(_OUTER[name](u), derivative(u))
-    raise InputError(f"the limit cannot take a phase that holds {tree[0]}; compare with a run")
+    name = split(tree)[0]
+    raise InputError(f"the limit cannot take a phase that holds {name}; compare with a run")
 
 
 def _sum(first: Tree, second: Tree) -> Tree:

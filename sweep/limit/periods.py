@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from sweep.initial.formula import Formula
-from sweep.initial.tree import Tree, contains
+from sweep.initial.tree import Tree, contains, split
 from sweep.limit.derivative import derivative
 
 _MOST_WAVES = 64  # of the longest one, in a period
@@ -33,7 +33,7 @@ def _wavenumbers(tree: Tree) -> Iterator[float]:
     if tree == "x":
         yield math.nan
     elif contains(tree, "x"):
-        name, *operands = tree
+        name, operands = split(tree)
         if name in ("sin", "cos", "tan") and not contains(operands[0], "noise"):
             slope = derivative(operands[0])
             if not contains(slope, "x"):

@@ -8,7 +8,7 @@ import scipy.fft
 from numpy.polynomial import chebyshev
 
 import sweep
-from sweep.api.limit import breaking_time
+from sweep import breaking_time
 from sweep.initial.formula import FUNCTIONS, Formula
 from sweep.limit.derivative import derivative
 
@@ -123,6 +123,7 @@ def test_no_earlier_breaking_is_passed_over():
     "text",
     [
         *(f"{name}(x^2/3+0.2)" for name in FUNCTIONS if name not in ("max", "min")),
+        "noise(2*x, 7, 5, 1)",
         "max(x, 2*x^2) - min(x^3, 1)",
         "x^x + 2^x - x^-1.5 + x^0.5 + x^1",
         "log(cosh(2*x))/(1+x) - log(sech(x))",
