@@ -1,4 +1,4 @@
-"""What follows from a profile alone: its eigenvalues and its breaking time."""
+"""The eigenvalues of a bell shape."""
 
 import math
 
@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from sweep.api.arguments import Real, profile_of, soliton_count
 from sweep.contexts import isolated
-from sweep.limit.breaking import first_breaking_time
+from sweep.inputs.text import at
+from sweep.inputs.values import whole
 from sweep.scattering.direct.shooting import true_heights
 from sweep.scattering.direct.wkb import wkb_heights
-from sweep.study.toml_file import at
-from sweep.study.values import whole
 
 MAX_DIGITS = 10_000
 
@@ -78,33 +77,3 @@ def true_eigenvalues(profile: str, N: Real, *, amplitude: Real = 1) -> NDArray[n
     array([0.+0.75j, 0.+0.25j])
     """
     return 1j * true_heights(profile_of(profile, amplitude), soliton_count(N)).astype(complex)
-
-
-@isolated
-def breaking_time(profile: str, *, amplitude: Real = 1) -> float:
-    """The time of the first gradient catastrophe of the limit eps → 0.
-
-    Parameters
-    ----------
-    profile : str
-        "gaussian", "sech", or a bell-shaped formula in x.
-    amplitude : real, optional
-        Multiplies the profile, and so divides the time.
-
-    Returns
-    -------
-    float
-        The breaking time.
-
-    Raises
-    ------
-    SweepError
-        If the search cannot vouch for a time. The message gives the cause, and the time up to
-        which the flow is smooth.
-
-    Examples
-    --------
-    >>> round(sweep.breaking_time("sech"), 9)
-    0.5
-    """
-    return first_breaking_time(profile_of(profile, amplitude))

@@ -6,9 +6,10 @@ A `Recipe` is cheap to build, and says enough to price and cut the work. Followi
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -32,6 +33,7 @@ class Size:
     breadth: float = 0.0  # half the range of Re λ among the solitons
     smooth: bool = True  # as `Solitons.smooth`
     radiating_width: float = 0.0  # of a bell whose radiation is a `Continuum`
+    by_a_scheme: bool = False  # whether the data have a `Scheme`
 
 
 class Recipe(Hashable, Protocol):
@@ -111,12 +113,18 @@ class ScatteringData:
     def eigenvalues(self) -> NDArray[np.complex128]:
         return self.solitons.doubles()[: self.solitons.N - self.nodes]
 
+    @functools.cached_property
+    def size(self) -> Size:
+        """That of these very solitons and radiation."""
+        poles, width = self.solitons.doubles(), 0.0
+        if self.continuum:
+            width = self.continuum.profile.width
+        if not len(poles):
+            return replace(self.recipe.size, radiating_width=width)
+        count = self.continuum.N if self.continuum else len(poles)
+        height, breadth = float(poles.imag.max()), float(np.ptp(poles.real)) / 2
+        lost, smooth = self.solitons.log2_sensitivity, self.solitons.smooth
+        return Size(count, lost, self.eps, height, breadth, smooth, width, bool(self.scheme))
+
     def version(self, *, radiation: bool) -> ScatteringData:
         return self if radiation else self.reflectionless or self
-
-    @property
-    def N(self) -> int:
-        return self.solitons.N
-
-    def doubles(self) -> NDArray[np.complex128]:
-        return self.eigenvalues

@@ -5,9 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+Along = Literal["x", "t"]
+
 
 class Line(NamedTuple):
-    along: Literal["x", "t"]  # the coordinate that varies
+    along: Along  # the coordinate that varies
     at: float  # the value of the other
 
     def points(self, s: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -15,8 +17,24 @@ class Line(NamedTuple):
         other = np.full(len(s), self.at)
         return (s, other) if self.along == "x" else (other, s)
 
-    def mirrored(self, s: NDArray[np.float64]) -> tuple["Line", NDArray[np.float64], slice]:
-        """The line and the sorted places at -x, and what puts their values in the order of s."""
+
+class Sheet(NamedTuple):
+    """The same sorted, distinct places s on parallel lines. Values on it are over (line, place)."""
+
+    along: Along
+    across: NDArray[np.float64]  # the other coordinate of each line
+    s: NDArray[np.float64]
+
+    def points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The x and the t, over (line, place)."""
+        s, other = np.broadcast_arrays(self.s, self.across[:, None])
+        return (s, other) if self.along == "x" else (other, s)
+
+    def at(self, columns: NDArray[np.intp]) -> "Sheet":
+        return self._replace(s=self.s[columns])
+
+    def mirrored(self) -> tuple["Sheet", slice]:
+        """The sheet at -x, and what turns the order of the places from either's to the other's."""
         if self.along == "x":
-            return self, -s[::-1], slice(None, None, -1)
-        return Line("t", -self.at), s, slice(None)
+            return self._replace(s=-self.s[::-1]), slice(None, None, -1)
+        return self._replace(across=-self.across), slice(None)

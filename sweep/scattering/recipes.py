@@ -2,15 +2,11 @@
 
 import functools
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import gmpy2
 from gmpy2 import mpfr
 
-from sweep.scattering.data import Part, ScatteringData
-from sweep.scattering.data import Recipe as _Recipe
-
-Recipe = Any
+from sweep.scattering.data import Part, Recipe, ScatteringData
 
 ReportShare = Callable[[float], None]
 
@@ -24,7 +20,7 @@ def numbers_of(part: Part) -> list[mpfr]:
     return [gmpy2.mul_2exp(mpfr(mantissa), exponent) for mantissa, exponent in part]
 
 
-def made(recipe: _Recipe, report: ReportShare | None = None) -> ScatteringData:
+def made(recipe: Recipe, report: ReportShare | None = None) -> ScatteringData:
     """The data. `report` is told what share of the present round is done."""
     step = recipe.first()
     while not isinstance(step, ScatteringData):
@@ -38,11 +34,11 @@ def made(recipe: _Recipe, report: ReportShare | None = None) -> ScatteringData:
 
 
 @functools.lru_cache(maxsize=16)
-def _slot(recipe: _Recipe) -> list[ScatteringData]:
+def _slot(recipe: Recipe) -> list[ScatteringData]:
     return []
 
 
-def remembered(recipe: _Recipe, report: ReportShare | None = None) -> ScatteringData:
+def remembered(recipe: Recipe, report: ReportShare | None = None) -> ScatteringData:
     """As `made`, but the last few results are kept."""
     slot = _slot(recipe)
     if not slot:

@@ -6,15 +6,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
 from sweep.errors import InputError
-from sweep.exact import ExactComplex, exact_complex, items_of, shown, to_mpfr
 from sweep.initial.profile import Profile
+from sweep.inputs.exact import ExactComplex, exact_complex, to_mpfr
+from sweep.inputs.items import items_of
+from sweep.inputs.text import shown
 from sweep.scattering import rates
 from sweep.scattering.data import Part, ScatteringData, Size
 from sweep.scattering.direct.wkb import wkb_heights
@@ -29,31 +30,8 @@ _IN_A_PART = 125  # eigenvalues
 BOUND_BITS = 2.8  # `Solitons.log2_sensitivity` for each soliton of the Gaussian; 2.5 for sech
 
 
-class OneRound:
-    """Lets a job take a recipe as an outline, parts and their assembly."""
-
-    def outline(self: Any) -> Any:
-        step = self.first()
-        return _Whole(step) if isinstance(step, ScatteringData) else step
-
-    def part(self, outline: Any, index: int) -> Part:
-        return outline.part(index)
-
-    def assembled(self, outline: Any, parts: Sequence[Part]) -> Any:
-        return outline.then(parts)
-
-
 @dataclass(frozen=True)
-class _Whole:
-    data: ScatteringData
-    parts = 0
-
-    def then(self, parts: Sequence[Part]) -> ScatteringData:
-        return self.data
-
-
-@dataclass(frozen=True)
-class Ensemble(OneRound):
+class Ensemble:
     """The member of a profile's semiclassical soliton ensemble with N solitons. A `Recipe`."""
 
     profile: Profile
@@ -109,7 +87,7 @@ class _WkbRound:
 
 
 @dataclass(frozen=True)
-class GivenSolitons(OneRound):
+class GivenSolitons:
     """Exact eigenvalues and constants, largest imaginary part first. A `Recipe`."""
 
     eigenvalues: Sequence[ExactComplex]  # hashable

@@ -93,6 +93,12 @@ def _real(a: Long) -> Long:
     return dataclasses.replace(a, parts=a.parts[:1])
 
 
+@_for_long(number.times_i)
+def _times_i(a: Long) -> Long:
+    re, im = a.parts
+    return dataclasses.replace(a, parts=[a.negated(im), re])
+
+
 @_for_long(number.square)
 def _square(a: Long) -> Long:
     return a * a

@@ -15,8 +15,8 @@ import gmpy2
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.exact import shown
 from sweep.initial.profile import Profile
+from sweep.inputs.text import shown
 from sweep.multifloat.array import Doubles
 
 _LARGEST_ANGLE = 0.5  # by which one step may turn ψ

@@ -13,8 +13,9 @@ import gmpy2
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.exact import shown, to_mpfr
 from sweep.initial.profile import Profile
+from sweep.inputs.exact import to_mpfr
+from sweep.inputs.text import shown
 from sweep.multifloat.array import Doubles
 from sweep.multifloat.compiler import bound, kernel
 from sweep.multifloat.elementary import normalised

@@ -14,8 +14,8 @@ import scipy.fft
 from numpy.polynomial import chebyshev
 
 from sweep.errors import SweepError
-from sweep.exact import shown
 from sweep.initial.profile import Profile
+from sweep.inputs.text import shown
 from sweep.multifloat.array import Doubles
 from sweep.multifloat.compiler import kernel
 from sweep.scattering.direct.grid import coarsest_grid, extrapolated, reach_of, resolving

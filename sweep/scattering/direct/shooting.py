@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.exact import shown
 from sweep.initial.profile import Profile
+from sweep.inputs.text import shown
 from sweep.multifloat.array import Doubles
 from sweep.multifloat.compiler import kernel
 from sweep.scattering.direct.grid import MOST_STEPS, Grid, coarsest_grid, extrapolated

@@ -13,10 +13,11 @@ import numpy as np
 from gmpy2 import mpfr
 
 from sweep.errors import InputError
-from sweep.exact import rational, shown, to_mpfr
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
 from sweep.initial.wave import Wave
+from sweep.inputs.exact import rational, to_mpfr
+from sweep.inputs.text import shown
 from sweep.scattering import rates
 from sweep.scattering.data import Part, ScatteringData, Scheme, Size
 from sweep.scattering.direct.constants import log_moduli
@@ -26,7 +27,7 @@ from sweep.scattering.direct.reflection import Continuum, Reflection, reflection
 from sweep.scattering.direct.shooting import Shots, shoot
 from sweep.scattering.discrete import Solitons, bits_for, log2_sensitivity_of
 from sweep.scattering.recipes import numbers_of, part_of, remembered
-from sweep.scattering.solitons import BOUND_BITS, MAX_N, OneRound
+from sweep.scattering.solitons import BOUND_BITS, MAX_N
 
 NEAREST_TO_HALF = 0.01  # in N. At a half-integer a(0) = 0, and the radiation is singular.
 _HORIZON = 8  # widths over the height: the time up to which the first scheme should serve
@@ -47,7 +48,7 @@ def _unlike_a_bell(wave: Wave) -> str:
 
 
 @dataclass(frozen=True)
-class Scattering(OneRound):
+class Scattering:
     """The direct problem, and how well to solve it. A `Recipe`."""
 
     profile: Profile
@@ -94,7 +95,9 @@ class Scattering(OneRound):
     def size(self) -> Size:
         profile = self.profile
         lost, eps = BOUND_BITS * self.N, float(self.eps)
-        return Size(self.N, lost, eps, profile.height, radiating_width=profile.width)
+        return Size(
+            self.N, lost, eps, profile.height, radiating_width=profile.width, by_a_scheme=True
+        )
 
     @property
     def seconds(self) -> float:

@@ -15,9 +15,10 @@ from typing import Any
 import gmpy2
 
 from sweep.errors import SweepError
-from sweep.exact import shown, to_mpfr
 from sweep.initial.formula import Function
 from sweep.initial.profile import Profile
+from sweep.inputs.exact import to_mpfr
+from sweep.inputs.text import shown
 
 _FIRST_BITS = 48
 _GUARD_BITS = 64  # for the cancellation under the root, near the turning point

@@ -16,6 +16,7 @@ _GROWTH = 1.3  # of the nodes, from one grid to the next
 _MOST_GRIDS = 16
 _SAMPLE = 8  # points on which two grids are compared
 _SAMPLE_SAFETY = 4  # for the points that are not among them
+_NO_PROBES = np.zeros(0, complex)
 _FRONT_SAFETY = 1.25  # on how far the fastest radiation has come
 
 
@@ -33,32 +34,49 @@ class RadiationStep:
 
     def add_to(self, u: Complexes, reflections: Complexes, x: Doubles, t: Doubles) -> float:
         """Turn the solitons' u into the whole, and return the error that this adds."""
-        frequencies, error = self._frequencies(x, t), 0.0
+        frequencies, error = np.where(np.abs(x) < self.front(t), self._frequencies(x, t), 0), 0.0
         u[frequencies == 0] = 0
         highest = frequencies.max(initial=1e-300)
         octaves = np.floor(np.log2(highest / np.maximum(frequencies, 1e-300)))
         for octave in np.unique(octaves[frequencies > 0]):
             some = (octaves == octave) & (frequencies > 0)
-            added = self._converged(reflections[some], x[some], t[some], frequencies[some].max())
-            u[some] += added[0]
-            error = max(added[1], error)
+            added, _, more = self._converged(reflections[some], x[some], t[some], _NO_PROBES)
+            u[some] += added
+            error = max(more, error)
         return error
 
-    def _frequencies(self, x: Doubles, t: Doubles) -> Doubles:
-        """In κ, of the jump at the grid's ends; 0 ahead of the fastest radiation, where u = 0.
+    def at(
+        self, reflections: Complexes, x: Doubles, t: Doubles, nodes: Complexes
+    ) -> tuple[Complexes, Complexes, float]:
+        """At points near each other: its part of u, its factor E of T, and their error.
+
+        E is over (point, node, row, column), for nodes beyond the reach.
+        """
+        u, rows, error = self._converged(reflections, x, t, np.concatenate([nodes, nodes.conj()]))
+        first, mirrored = np.split(rows.transpose(0, 2, 1), 2, axis=1)
+        return u, np.stack([first, mirrored[..., ::-1].conj() * [-1, 1]], axis=2), error
+
+    def _travel(self, t: Doubles) -> Doubles:
+        return 2 * self._eps * self.reach * np.abs(t)
+
+    def front(self, t: Doubles) -> Doubles:
+        """The |x| ahead of the fastest radiation, where u = 0.
 
         There the tails of the solitons are cancelled, but for those steeper than exp(-2 κ x).
         """
-        profile, travel = self._continuum.profile, 2 * self._eps * self.reach * np.abs(t)
-        start = profile.extent(1e-2 * math.exp(-self._depth))
-        front = _FRONT_SAFETY * (start + travel) + self._depth / self.reach
-        own = min(2 * profile.width, 20 / self.reach)
-        return np.where(np.abs(x) < front, 2 * (np.abs(x) + travel + own), 0)
+        start = self._continuum.profile.extent(1e-2 * math.exp(-self._depth))
+        return _FRONT_SAFETY * (start + self._travel(t)) + self._depth / self.reach
+
+    def _frequencies(self, x: Doubles, t: Doubles) -> Doubles:
+        """In κ, of the jump at the grid's ends."""
+        own = min(2 * self._continuum.profile.width, 20 / self.reach)
+        return 2 * (np.abs(x) + self._travel(t) + own)
 
     def _converged(
-        self, reflections: Complexes, x: Doubles, t: Doubles, frequency: float
-    ) -> tuple[Complexes, float]:
-        sample = spread(len(x), _SAMPLE)
+        self, reflections: Complexes, x: Doubles, t: Doubles, probes: Complexes
+    ) -> tuple[Complexes, Complexes, float]:
+        """As `Radiation.at`."""
+        sample, frequency = spread(len(x), _SAMPLE), self._frequencies(x, t).max()
         last, change = np.full(len(sample), np.inf + 0j), math.inf
         for factor in _GROWTH ** np.arange(_MOST_GRIDS):
             # The rule's error is exp(-π² crowding / 2), from singularities on the imaginary axis.
@@ -66,10 +84,11 @@ class RadiationStep:
             density, scale = factor * frequency / math.pi, self._continuum.finest_scale
             axis = Axis(self.reach, density, crowding, scale)
             radiation = Radiation(axis, self._continuum.b, self._heights, self._eps)
-            u, error = radiation.at(reflections[sample], x[sample], t[sample], self._aim / 8)
+            points = reflections[sample], x[sample], t[sample]
+            u, rows, error = radiation.at(*points, self._aim / 8, probes)
             last, change = u, _SAMPLE_SAFETY * float(np.abs(u - last).max())
             if change <= max(2 * self._aim, self.data_error):
                 break
         if len(sample) < len(x):
-            u, error = radiation.at(reflections, x, t, self._aim)
-        return u, error + change
+            u, rows, error = radiation.at(reflections, x, t, self._aim, probes)
+        return u, rows, error + change

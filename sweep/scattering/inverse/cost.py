@@ -1,9 +1,6 @@
-"""The work of evaluating u, and how a grid is cut into tasks.
+"""How a grid is cut into tasks, and what they cost."""
 
-Work is counted, in products of two limbs. The cuts follow from the counts alone, since a value's
-last bits depend on the points that are evaluated with it.
-"""
-
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -11,48 +8,57 @@ import numpy as np
 
 from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES
-from sweep.multifloat.long.layout import LIMB_BITS
 from sweep.scattering.data import Size
-from sweep.scattering.discrete import SPARE_BITS
-from sweep.scattering.inverse.precision import limbs_for
+from sweep.scattering.inverse import work
+from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.pace import Pace
+from sweep.scattering.inverse.tolerances import aim_for
+from sweep.scattering.line import Along
 from sweep.scattering.rates import PRODUCT_SECONDS
 
 _SLAB_WORK = 2**36  # a few seconds
-# With long numbers each slab starts by measuring its precision, which a longer one repays.
+# With long numbers each slab starts by finding its precision, which a longer one repays.
 _LONG_SLAB_POINTS, _LONG_SLAB_FACTOR = 1024, 15
-_MOST_VALUES = 2**16  # of u in a task that takes several times
+_FEWEST_VECTORS = 8  # of anchors in a slab, for the same reason
+_MOST_VALUES = 2**18  # of u in a task that takes several times
 _SHORTEST_TRACE, _LONGEST_TRACE = 16, 2048
 
-_MEAN_LOSS = 0.33  # of the bound, in long numbers over the bulk of a profile
-_MEAN_BOUND = 0.7  # the same, where the bound is used: it falls as the steps go on
-_USUAL_REACH = 18  # of the radiation in κ, times the profile's width
-_CALL_WORK = 2**24  # what setting up a kernel's arrays in Python is worth
-_ROUND_WORK = 2**12  # a round of GMRES, for each node on the real axis
 
+class _Lines:
+    """The work of lines along x or along t, as `Solution` would evaluate them."""
 
-def _fixed_limbs(size: Size, tolerance: float) -> int | None:
-    return limbs_for(size.lost_bits + 18 - math.log2(max(tolerance, 1e-18)))
+    def __init__(self, size: Size, tolerance: float, x: Doubles, t: Doubles, checked: bool) -> None:
+        self._size, self._x, self._t, self._checked = size, x, t, checked
+        self._aim = 2 * aim_for(tolerance, size.height, checked=checked)
+        self.point = work.point(size, tolerance, x, t)
+        radiation = size.radiating_width and work.USUAL_REACH * size.eps / size.radiating_width
+        width = 1.1 * max(size.breadth, radiation)
+        self._contour = Contour.around_core(0.0, width, size.height, size.solitons)
 
+    def pace(self, along: Along, across: Doubles) -> Pace:
+        """For lines at these values of the other coordinate, from one row of anchors."""
+        x, t = self._x, self._t
+        return Pace.of(self._size, self._aim, self._contour, along, x, t, across - across.mean())
 
-def _dressing_work(size: Size, tolerance: float) -> float:
-    """For one point. A pair of solitons takes 5 products in a block, and 14 off the axis."""
-    products = (size.solitons**2 + 20 * size.solitons) / 2 * (14 if size.breadth else 5)
-    limbs = _fixed_limbs(size, tolerance)
-    if limbs:
-        return products * (limbs + 2) ** 2 / 2
-    share = _MEAN_LOSS if size.smooth else _MEAN_BOUND
-    return products * ((share * size.lost_bits + SPARE_BITS) / LIMB_BITS + 4) ** 2 / 2
+    def vectors(self, along: Along, s: Doubles, across: Doubles) -> float:
+        """Of anchors; 0 if the points are dressed. One more is for the first guesses."""
+        pace = self.pace(along, across)
+        if not pace.pays(s):
+            return 0.0
+        return float(np.minimum(np.diff(s), pace.window).sum()) / pace.window + 1
 
-
-def _radiation_work(size: Size, x: Doubles, t: Doubles) -> float:
-    """For one point, at the furthest and latest of these."""
-    width = size.radiating_width
-    reach = _USUAL_REACH / width
-    travel = 2 * size.eps * reach * float(np.abs(t).max())
-    furthest = min(float(np.abs(x).max()), travel + 10 * width)
-    nodes = 70 + 1.6 * reach * (furthest + travel + width)
-    rounds = 1 + 3 * abs(math.sin(math.pi * size.solitons))
-    return nodes * (rounds * (_ROUND_WORK + 3 * min(nodes, 1600)) + 8 * size.solitons)
+    def work(self, along: Along, s: Doubles, across: Doubles) -> float:
+        size, vectors = self._size, self.vectors(along, s, across)
+        if vectors:
+            anchors = work.anchors(size, self._contour, self._x, self._t)
+            marches = len(across) * work.marches(self._contour, along)
+            return vectors * (anchors + marches) + work.tables(size) + self._checked * 1.5 * anchors
+        # Points that lie apart cannot share a vector of long numbers, nor their measurements.
+        apart = (
+            0 if work.fixed_limbs(size, self._aim) else np.count_nonzero(np.diff(s) > 16 * size.eps)
+        )
+        points = len(s) + LANES * (4 * apart + (10 if self._checked else 2))
+        return len(across) * (points * self.point + work.tables(size) * (1 + 4 * self._checked))
 
 
 @dataclass(frozen=True)
@@ -68,20 +74,44 @@ class Cuts:
     def of(
         cls, size: Size, tolerance: float, x: Doubles, t: Doubles, *, radiation: bool = True
     ) -> "Cuts":
-        point = max(_dressing_work(size, tolerance), 2**11)
-        line = _CALL_WORK * (1 + size.solitons / 32) + 2 * LANES * point
-        if size.radiating_width:
-            point += _radiation_work(size, x, t) if radiation else 0
-            line = _CALL_WORK * (10 + size.solitons / 10) + 10 * LANES * point
-        points = _SLAB_WORK / point
-        if not _fixed_limbs(size, tolerance):
-            points = max(points, min(_LONG_SLAB_POINTS, _LONG_SLAB_FACTOR * points))
-        width = LANES * math.ceil(points / LANES)
+        checked = size.by_a_scheme
+        size = size if radiation else dataclasses.replace(size, radiating_width=0.0)
+        lines = _Lines(size, tolerance, x, t, checked)
+        width = _slab_points(lines, size, tolerance, x, t)
         slabs = math.ceil(len(x) / width)
-        length = min(len(t), width // len(x), _MOST_VALUES // len(x), _LONGEST_TRACE)
-        if length >= max(_SHORTEST_TRACE, 2 * len(x)):
-            together = np.array_split(t, math.ceil(len(t) / length))
-            work = len(x) * (2 * point + line / length)
-        else:
-            together, work = [], len(x) * point + slabs * line
-        return cls(width, slabs, together, work * PRODUCT_SECONDS)
+        if slabs > 1:
+            each = [x[start : start + width] for start in range(0, len(x), width)]
+            sample = each[:: math.ceil(slabs / 16)]
+            total = slabs * np.mean([lines.work("x", slab, t[:1]) for slab in sample])
+            return cls(width, slabs, [], float(total) * PRODUCT_SECONDS)
+        together, cell = _groups_of_times(lines, x, t)
+        return cls(width, 1, together, cell * PRODUCT_SECONDS)
+
+
+def _slab_points(lines: _Lines, size: Size, tolerance: float, x: Doubles, t: Doubles) -> int:
+    vectors = lines.vectors("x", x, t[:1])
+    if vectors:
+        slabs = min(lines.work("x", x, t[:1]) / _SLAB_WORK, vectors / _FEWEST_VECTORS)
+        return math.ceil(len(x) / max(1, math.floor(slabs)))
+    points = _SLAB_WORK / lines.point
+    if not work.fixed_limbs(size, tolerance):
+        points = max(points, min(_LONG_SLAB_POINTS, _LONG_SLAB_FACTOR * points))
+    return LANES * math.ceil(points / LANES)
+
+
+def _groups_of_times(lines: _Lines, x: Doubles, t: Doubles) -> tuple[list[Doubles], float]:
+    """Those that are best taken together, and then the work for each time."""
+    longest = min(len(t), _MOST_VALUES // len(x), _LONGEST_TRACE)
+    alone = lines.work("x", x, t[:1])
+    if longest < 2:
+        return [], alone
+    row = t[t <= t[0] + 2 * lines.pace("x", t[:1]).sideways]
+    if len(row) > 2 and lines.vectors("x", x, row):  # they share their anchors
+        cell = lines.work("x", x, np.append(row, row[[0, -1]])) / len(row)
+        length = min(longest, max(_SLAB_WORK / cell, _FEWEST_VECTORS * len(row)))
+    else:  # each x is a trace along t
+        cell = len(x) * lines.work("t", t[:longest], x[:1]) / longest
+        length = min(longest, _SLAB_WORK / cell)
+        if length < max(_SHORTEST_TRACE, 2 * len(x)):
+            return [], alone
+    return np.array_split(t, math.ceil(len(t) / length)), cell

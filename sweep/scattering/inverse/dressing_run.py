@@ -57,6 +57,13 @@ class Dressing:
             )
             return max(0, math.ceil(float(gmpy2.log2(largest))) + 5)
 
+    @functools.cached_property
+    def log_ratios(self) -> tuple[Doubles, Doubles]:
+        """The starting v_k have log |v₂ / v₁| = first + second · s."""
+        with gmpy2.context(precision=53):
+            first, second = np.array(self.solitons.exponents(self.line), complex).real.T
+        return first, second
+
     @property
     def has_real_rates(self) -> bool:
         return self.solitons.on_axis and self.line.along == "x"
@@ -124,24 +131,31 @@ class Dressing:
         assert max(bits) + self.doublings <= self.solitons.bits and self.direction == 1
         width = -(-len(s) // LANES)
         if (key := (self.solitons.bits, width)) not in self._made:
-            self._made[key] = _LongWork(self, width)
-        return self._made[key].at(s, bits, reflections)
+            self._made[key] = LongWork(self, width)
+        u = self._made[key].at(s, bits)
+        if reflections is not None:
+            reflections[:] = self._made[key].reflections(len(s))
+        return u
 
 
-class _LongWork:
+class LongWork:
     """The arrays for one batch of long numbers, and the calls on them."""
 
     def __init__(self, dressing: Dressing, width: int) -> None:
         self._solitons, self._doublings, self._width = dressing.solitons, dressing.doublings, width
         self._arrays: list[LongArray] = []
         N = dressing.solitons.N
-        self._u, self._points, self._v = self._new(1), self._new(1, 1), [self._new(N), self._new(N)]
+        self._u, self._points, self.vectors = (
+            self._new(1),
+            self._new(1, 1),
+            [self._new(N), self._new(N)],
+        )
         self._removed, self._matrix = self._new(N), self._new(4)
         self._columns: LongArray | None = None
         # The decays are done with before anything is removed, so complex ones can lie there.
         decay = self._new(N, 1) if dressing.has_real_rates else self._removed
         tables = *dressing.long_starting_tables, self._doublings
-        self._start = bound(starting_vectors, *self._v, decay, self._points, *tables, 0, 1)
+        self._start = bound(starting_vectors, *self.vectors, decay, self._points, *tables, 0, 1)
         self._calls: dict[int, list[Call]] = {}
 
     def _new(self, length: int, parts: int = 2) -> LongArray:
@@ -152,7 +166,7 @@ class _LongWork:
         for array in self._arrays:
             array.work_to(bits)
 
-    def at(self, s: Sequence[Any], bits: Sequence[int], reflections: Complexes | None) -> list[Any]:
+    def at(self, s: Sequence[gmpy2.mpfr], bits: Sequence[int]) -> list[gmpy2.mpc]:
         self._u.clear()
         self._points.fill(s)
         self._work_to(bits[0] + self._doublings)  # each of which loses a bit
@@ -161,16 +175,20 @@ class _LongWork:
             if not (calls := self._calls.get(block.first)):
                 self._columns = self._columns or self._new(4 * block.half)
                 work = self._removed, self._columns, self._matrix
-                calls = [bound(*step, 0, 1) for step in _steps(block, self._u, self._v, *work)]
+                calls = [bound(*step, 0, 1) for step in _steps(block, self._u, self.vectors, *work)]
                 if isinstance(blocks, list):  # or else they are too large to keep
                     self._calls[block.first] = calls
             self._work_to(bits[block.first])
             for call in calls:
                 call()
-        if reflections is not None:
-            _copy_reflections(reflections, [(0, self._solitons.N, self._v)], self._width)
         with gmpy2.context(precision=max(bits) + 64):
             return self._u.numbers(0)[: len(s)]
+
+    def reflections(self, points: int) -> Complexes:
+        """Those of the last dressing."""
+        out = np.empty((points, self._solitons.N, 2), complex)
+        _copy_reflections(out, [(0, self._solitons.N, self.vectors)], self._width)
+        return out
 
 
 def _work(vectors: int, limbs: int) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,17 +22,13 @@ class Evaluation:
     limbs: int  # the most used
 
     @classmethod
+    def worst_of(cls, parts: Sequence["Evaluation"], u: NDArray[np.complex128]) -> "Evaluation":
+        """For a u that is put together from the parts."""
+        return cls(u, float(np.max([part.error for part in parts])), max(p.limbs for p in parts))
+
+    @classmethod
     def joined(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
-        error, limbs = float(np.max([part.error for part in parts])), max(p.limbs for p in parts)
-        return cls(np.concatenate([part.u for part in parts]), error, limbs)
-
-
-class Solution(Protocol):
-    @property
-    def even(self) -> bool:
-        """Whether u(-x, t) = u(x, t) is known."""
-
-    def on_grid(self, x: Doubles, t: Doubles, report: Report = unreported) -> Evaluation: ...
+        return cls.worst_of(parts, np.concatenate([part.u for part in parts]))
 
 
 def distinct_points(x: Doubles, *, even: bool) -> tuple[Doubles, NDArray[np.intp]]:
@@ -44,7 +39,3 @@ def distinct_points(x: Doubles, *, even: bool) -> tuple[Doubles, NDArray[np.intp
 def spread(count: int, size: int) -> NDArray[np.intp]:
     """Up to `size` indices, evenly spaced from the first to the last."""
     return np.unique(np.linspace(0, count - 1, size).round().astype(int))
-
-
-def on_grid(solution: Solution, x: Doubles, t: Doubles, report: Report = unreported) -> Evaluation:
-    return solution.on_grid(x, t, report)

@@ -34,7 +34,7 @@ _LINEAR_BITS = 24  # a measured error must be this far below |u| to be proportio
 _BETWEEN_RUNS = 24  # the bits by which the two runs of a measurement differ
 _NUDGE = 0.1 * math.sqrt(2)  # bits of distance, off any point whose symmetry makes rounding exact
 _REFLECTION_SHARE = 2.0**-8  # an error in a reflection counts as this much in u / unit
-_USUAL_LATER_LOSS = 0.62  # of the bound on the steps that remain, as seen for the Gaussian
+USUAL_LATER_LOSS = 0.62  # of the bound on the steps that remain, as seen for the Gaussian
 _LEAST_SAVING = 0.03  # of the bits, for trying that to repay a third run
 
 
@@ -128,7 +128,7 @@ class LongDressing:
         loss = max(gap + bits, least)
         # The steps that remain are a dressing too, of fewer solitons, and so need less.
         proved = np.minimum(loss, self._bound)
-        hoped = np.minimum(proved, np.maximum(_USUAL_LATER_LOSS * self._bound + 8, least))
+        hoped = np.minimum(proved, np.maximum(USUAL_LATER_LOSS * self._bound + 8, least))
         if (saved := float((proved - hoped) @ self._shares)) < _LEAST_SAVING * (loss + 150):
             return proved
         excess = self._gap(self._trial(s, hoped + bits - loss), fine) + bits - loss

@@ -6,10 +6,8 @@ precision is raised if the two disagree. Otherwise `long_precision` takes over.
 """
 
 import dataclasses
-import importlib
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -37,11 +35,6 @@ _DOUBLE_ROUNDING = 2.0**-52
 _UNDERFLOW = 750  # exp(-750) is zero in double precision
 
 
-def NSoliton(data: Any, tolerance: float) -> Any:
-    """Another name for `Solution`."""
-    return importlib.import_module("sweep.scattering.inverse.solution").Solution(data, tolerance)
-
-
 def support(solitons: Solitons, t: float, depth: float) -> tuple[float, float]:
     """An interval outside which |u| < exp(-depth), since u = 0 if every v_k is (1, 0) or (0, 1)."""
     margins = depth + math.log(solitons.N) + solitons.log2_sensitivities * math.log(2)
@@ -53,6 +46,16 @@ def support(solitons: Solitons, t: float, depth: float) -> tuple[float, float]:
             for side in (-1, 1)
         ]
     return min(ends), max(ends)
+
+
+def within_support(solitons: Solitons, line: Line, s: Doubles) -> slice:
+    """Of sorted places. Those before it lie left of every soliton, and those after it right."""
+    if line.along == "x":
+        low, high = support(solitons, line.at, _UNDERFLOW)
+        return slice(int(np.searchsorted(s, low)), int(np.searchsorted(s, high, "right")))
+    # Solitons move steadily, so the support is widest at the first or the last time.
+    ends = np.array([support(solitons, t, _UNDERFLOW) for t in s[[0, -1]].tolist()])
+    return slice(len(s) * bool(line.at < ends.min()), len(s) * bool(line.at <= ends.max()))
 
 
 def _prepared(dressing: Dressing, points: int, log2_aim: float) -> tuple[Dressing, list[Stage]]:
@@ -107,15 +110,9 @@ def dressed(
     report: Report = unreported,
 ) -> Evaluation:
     """u at sorted, distinct places along a line. For `reflections`, see `Dressing`."""
-    if line.along == "x":
-        low, high = support(solitons, line.at, _UNDERFLOW)
-        left, right = s < low, s > high
-    else:  # solitons move steadily, so the support is widest at the first or the last time
-        ends = np.array([support(solitons, t, _UNDERFLOW) for t in s[[0, -1]].tolist()])
-        left, right = (np.full(len(s), b) for b in (line.at < ends.min(), line.at > ends.max()))
+    inside, u = within_support(solitons, line, s), np.zeros(len(s), complex)
     if reflections is not None:
-        reflections[left], reflections[right] = (1, 0), (-1, 0)
-    inside, u = slice(left.sum(), len(s) - right.sum()), np.zeros(len(s), complex)
+        reflections[: inside.start], reflections[inside.stop :] = (1, 0), (-1, 0)
     report(len(s) - len(s[inside]))
     if not len(s[inside]):
         return Evaluation(u, 0.0, 1)

@@ -18,7 +18,7 @@ class Pointwise:
     """The dressing errs by up to twice the aim, and each stage of the radiation by about it."""
 
     def __init__(self, data: ScatteringData, aim: float) -> None:
-        self.solitons, self.aim = data.solitons, aim
+        self.data, self.solitons, self.aim = data, data.solitons, aim
         step = data.continuum and RadiationStep(data.continuum, data.solitons, aim)
         self.data_error = step.data_error if step else 0.0
         self.radiation = step if step and step.reach else None

@@ -122,9 +122,16 @@ class Radiation:
         return np.concatenate(pieces, axis=1).reshape(-1, 2, 1, LANES)
 
     def at(
-        self, reflections: Complexes, x: Doubles, t: Doubles, aim: float
-    ) -> tuple[Complexes, float]:
-        """Its part of u at each point, and a bound on the error that the iteration leaves."""
+        self, reflections: Complexes, x: Doubles, t: Doubles, aim: float, probes: Complexes
+    ) -> tuple[Complexes, Complexes, float]:
+        """Its part of u at each point, and a bound on the error that the iteration leaves.
+
+        Between them comes the first row of the matrix E by which the radiation multiplies T,
+        (1, 0) + (1/2πi) ∫ μW ds / (s - λ), over (point, 2, probe), for probes λ off the grid.
+        """
+        roots = self._axis.roots[:, None]
+        cauchy = roots / (self._axis.kappa[:, None] - probes / self._eps) / (2j * math.pi)
+        first_rows = np.empty((len(x), 2, len(probes)), complex)
         nodes = len(self._axis.kappa)
         batch = max(1, _BATCH_VALUES // nodes)
         together = LANES * max(1, 2**18 // nodes // LANES)
@@ -134,13 +141,17 @@ class Radiation:
             rows = self._rows(reflections[some])
             W = _jumps(rows, self._r, self._axis.kappa, x[some].copy(), self._eps * t[some])
             for first in range(0, len(W), batch):
-                values, residual = self._solved(W[first : first + batch], aim)
-                u[start + first :][: len(values)] = values
+                f, residual = self._solved(W[first : first + batch], aim)
+                these = slice(start + first, start + first + len(f))
+                re, im = (f[:, 2:] @ self._axis.roots).T
+                u[these] = self._eps / math.pi * (re + 1j * im)
+                if len(probes):
+                    first_rows[these] = (f[:, ::2] + 1j * f[:, 1::2]) @ cauchy + [[1], [0]]
                 error = max(residual * self._sensitivity, error)
-        return u, error
+        return u, first_rows, error
 
-    def _solved(self, W: Doubles, aim: float) -> tuple[Complexes, float]:
-        """The unknown is m = (μ - (1, 0)) · roots."""
+    def _solved(self, W: Doubles, aim: float) -> tuple[Doubles, float]:
+        """The row μW · roots, and the residual. The unknown is m = (μ - (1, 0)) · roots."""
         axis = self._axis
 
         def operator(m: Doubles, jump: Doubles) -> Doubles:
@@ -158,5 +169,4 @@ class Radiation:
             aim / max(self._sensitivity, 1e-300),
         )
         m = operator(solution, inverse)
-        re, im = (_times_jump(m + unit, W)[:, 2:] @ axis.roots).T
-        return self._eps / math.pi * (re + 1j * im), residual
+        return _times_jump(m + unit, W), residual

@@ -5,8 +5,7 @@ sample is also evaluated from its rival. For even data that is at -x: the method
 that u is even, so this also tries the constants against the radiation.
 """
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,13 +14,14 @@ from sweep.multifloat.array import Doubles
 from sweep.scattering.data import ScatteringData
 from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Evaluation, Report, spread, unreported
-from sweep.scattering.inverse.pointwise import Pointwise
-from sweep.scattering.line import Line
+from sweep.scattering.inverse.lines import Lines
+from sweep.scattering.inverse.tolerances import aim_for
+from sweep.scattering.line import Along, Line, Sheet
 from sweep.scattering.recipes import remembered
 
-_FLOOR = 4e-14  # of the height: no aim below it is pursued
 _MOST_REFINEMENTS = 3
-_LONGEST_LINE = 2**15  # points taken at once, so that progress and Ctrl-C are heard
+_LONGEST_LINE = 2**17  # points taken at once, which bounds the memory
+_LINES_FOR_A_CHECK = 16  # that share their anchors
 
 
 @dataclass(frozen=True)
@@ -37,63 +37,75 @@ class Solution:
         return self.data.recipe.even
 
     def on_grid(self, x: Doubles, t: Doubles, report: Report = unreported) -> Evaluation:
-        """u over (t, x), for sorted, distinct x and t. The lines go in the longer direction."""
-        along_time = len(t) > len(x)
-        s, across = (t, x) if along_time else (x, t)
-        lines = [Line("t" if along_time else "x", at) for at in across.tolist()]
+        """u over (t, x), for sorted, distinct x and t.
+
+        The lines go along x if they can share anchors, and otherwise in the longer direction.
+        """
+        groups = self._lines(self.data.version(radiation=self.radiation)).groups(x, t)
+        along: Along = "t" if len(groups) > len(x) else "x"
+        s, groups = (x, groups) if along == "x" else (t, list(x[:, None]))
         pieces = np.array_split(s, -(-len(s) // _LONGEST_LINE))
-        whole = Evaluation.joined([self.along(line, p, report) for line in lines for p in pieces])
-        u = whole.u.reshape(len(lines), len(s))
-        return Evaluation(u.T if along_time else u, whole.error, whole.limbs)
+        parts = [[self._over(Sheet(along, each, p), report) for p in pieces] for each in groups]
+        u = np.block([[part.u for part in row] for row in parts])
+        return Evaluation.worst_of(
+            [part for row in parts for part in row], u if along == "x" else u.T
+        )
 
     def along(self, line: Line, s: Doubles, report: Report = unreported) -> Evaluation:
         """u at sorted, distinct places."""
-        data, (x, t) = self.data.version(radiation=self.radiation), line.points(s)
+        result = self._over(Sheet(line.along, np.array([line.at]), s), report)
+        return replace(result, u=result.u[0])
+
+    def _lines(self, data: ScatteringData, share: float = 1.0) -> Lines:
+        checked = self.data.scheme is not None
+        return Lines(data, share * aim_for(self.tolerance, data.size.height, checked=checked))
+
+    def _over(self, sheet: Sheet, report: Report) -> Evaluation:
+        data, (x, t) = self.data.version(radiation=self.radiation), sheet.points()
         if np.abs(t).max() > data.horizon:
             raise SweepError(f"the scattering data serve only up to |t| = {data.horizon:g}")
         if data.mirror is None:
-            return self._checked(data, line, s, report)
-        left, u = x < data.mirror.centre + data.mirror.velocity * t, np.empty(len(s), complex)
-        parts = []
-        if left.any():
-            image, places, order = line.mirrored(s[left])
-            parts.append(self._checked(data.mirror.data, image, places, report))
-            u[left] = parts[-1].u[order]
+            return self._checked(data, sheet, report)
+        left = x < data.mirror.centre + data.mirror.velocity * t
+        u, parts = np.zeros(left.shape, complex), []
         if not left.all():
-            parts.append(self._checked(data, line, s[~left], report))
-            u[~left] = parts[-1].u
-        return dataclasses.replace(Evaluation.joined(parts), u=u)
+            columns = np.flatnonzero(~left.all(axis=0))
+            parts.append(self._checked(data, sheet.at(columns), report))
+            u[:, columns] = parts[-1].u
+        if left.any():
+            columns = np.flatnonzero(left.any(axis=0))
+            image, order = sheet.at(columns).mirrored()
+            parts.append(self._checked(data.mirror.data, image, report))
+            u[:, columns] = np.where(left[:, columns], parts[-1].u[:, order], u[:, columns])
+        return Evaluation.worst_of(parts, u)
 
-    def _checked(self, data: ScatteringData, line: Line, s: Doubles, report: Report) -> Evaluation:
-        if data.scheme is None:
-            return Pointwise(data, self.tolerance / 2).along(line, s, report)
-        aim = max(self.tolerance / 16, _FLOOR * data.recipe.size.height)
+    def _checked(self, data: ScatteringData, sheet: Sheet, report: Report) -> Evaluation:
+        """With the error of the scheme, which is refined until that is small enough."""
         for refinements_left in range(_MOST_REFINEMENTS, -1, -1):
-            assert data.scheme
-            attempt = Pointwise(data, aim)
-            result = attempt.along(line, s, report)
-            expected = data.scheme.error_by(float(np.abs(line.points(s)[1]).max()))
-            change = self._change(data.scheme.rival, line, s, result.u, aim)
-            known = result.error + attempt.data_error
+            lines = self._lines(data)
+            result = lines.over(sheet, report)
+            if data.scheme is None:
+                return result
+            expected = data.scheme.error_by(float(np.abs(sheet.points()[1]).max()))
+            change = self._change(self._lines(data.scheme.rival, 0.5), sheet, result.u)
+            known = result.error + lines.pointwise.data_error
             error = float(known + np.max([expected, 2 * change]))
             # Only the scheme is left to improve, and only if it is what the check has seen.
-            in_vain = expected < aim and change < 2 * known
+            in_vain = expected < lines.aim and change < 2 * known
             if error <= self.tolerance or in_vain or not refinements_left:
                 break
             data = remembered(data.scheme.finer).version(radiation=self.radiation)
             report = unreported  # these points have been counted
-        return dataclasses.replace(result, error=error)
+        return replace(result, error=error)
 
-    def _change(
-        self, rival: ScatteringData, line: Line, s: Doubles, u: Complexes, aim: float
-    ) -> float:
-        """The largest in a sample that holds the peak, where errors are largest."""
-        # Each far-flung point of a large N costs as much as a few dozen that lie together.
-        size = 16 if rival.solitons.N < 80 else 2 + len(s) // 1024
-        sample = np.union1d(spread(len(s), size), [np.abs(u).argmax()])
-        other = Pointwise(rival, aim / 2)
-        line, places, order = (
-            line.mirrored(s[sample]) if self.even else (line, s[sample], slice(None))
-        )
-        again = other.along(line, places).u[order]
-        return float(np.abs(again - u[sample]).max())
+    def _change(self, rival: Lines, sheet: Sheet, u: Complexes) -> float:
+        """The largest in a sample that holds the peaks, where errors are largest."""
+        if self.even:
+            sheet, order = sheet.mirrored()
+            u = u[:, order]
+        count, changes = len(sheet.across), []
+        for index in spread(count, 1 if count == 1 else 2 + count // _LINES_FOR_A_CHECK):
+            line, peak = Line(sheet.along, float(sheet.across[index])), np.abs(u[index]).argmax()
+            sample, again = rival.sample(line, sheet.s, int(peak), count)
+            changes.append(np.abs(again - u[index, sample]).max())
+        return float(np.max(changes))

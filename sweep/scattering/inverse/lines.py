@@ -1,0 +1,170 @@
+"""u on parallel lines, by whichever way is the least work for each part of them.
+
+Sparse points are dressed one at a time. Dense ones are marched to from a row of anchors. Lines that
+lie close together share rows: each takes the nearer of two, and the rows must agree on the line
+midway between them.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.multifloat.array import Doubles
+from sweep.scattering.data import ScatteringData
+from sweep.scattering.inverse.dressing_run import Complexes
+from sweep.scattering.inverse.evaluation import Evaluation, Report, spread, unreported
+from sweep.scattering.inverse.march.anchors import Dresser, first_contour
+from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.pace import ANCHORS, Pace
+from sweep.scattering.inverse.march.row import Row
+from sweep.scattering.inverse.nsoliton import within_support
+from sweep.scattering.inverse.pointwise import Pointwise
+from sweep.scattering.line import Line, Sheet
+
+_FEWEST_LINES = 3  # for each row, which also has two lines that only check it
+_MOST_LINES = 64  # that are evaluated together
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The evaluator of one set of data, unchecked for their scheme. It errs by twice the aim."""
+
+    data: ScatteringData
+    aim: float
+
+    @functools.cached_property
+    def pointwise(self) -> Pointwise:
+        return Pointwise(self.data, self.aim)
+
+    @functools.cached_property
+    def _contour(self) -> Contour:
+        return first_contour(self.data, 2 * self.aim)
+
+    def _pace(self, line: Line, s: Doubles, offsets: Doubles) -> Pace | None:
+        """For lines at these offsets from a row of anchors; None if marching does not pay."""
+        if not self.data.solitons.N or len(s) <= 2 * ANCHORS:
+            return None
+        aim = self.aim if offsets.any() else 2 * self.aim  # the rest is for comparing two rows
+        x, t = line.points(s[[0, -1]])
+        pace = Pace.of(self.data.size, aim, self._contour, line.along, x, t, offsets)
+        return pace if pace.pays(s) else None
+
+    def groups(self, x: Doubles, t: Doubles) -> list[Doubles]:
+        """The times, in runs that can share rows along x."""
+        line = Line("x", float(np.abs(t).max()))
+        if len(t) <= _FEWEST_LINES or not self.data.solitons.N:
+            return list(t[:, None])
+        sideways = self._sideways(line, x)
+        breaks = 1 + np.flatnonzero(np.diff(t) > 2 * sideways / _FEWEST_LINES)
+        groups = []
+        for run in np.split(t, breaks):
+            for times in np.array_split(run, math.ceil(len(run) / _MOST_LINES)):
+                rows = math.ceil(np.ptp(times) / (2 * sideways)) + 1 if len(times) > 1 else 1
+                offsets = np.linspace(-sideways, sideways, math.ceil(len(times) / rows))
+                shared = len(offsets) >= _FEWEST_LINES and self._pace(line, x, offsets)
+                groups += [times] if shared else list(times[:, None])
+        return groups
+
+    def _sideways(self, line: Line, s: Doubles) -> float:
+        x, t = line.points(s[[0, -1]])
+        return Pace.of(self.data.size, self.aim, self._contour, "x", x, t, np.zeros(1)).sideways
+
+    def over(self, sheet: Sheet, report: Report) -> Evaluation:
+        """u on one line, or on those of one of the `groups`."""
+        along, times, s = sheet
+        if len(times) == 1:
+            result = self.along(Line(along, float(times[0])), s, report)
+            return replace(result, u=result.u[None])
+        count = math.ceil(np.ptp(times) / (2 * self._sideways(Line("x", times[0]), s))) + 1
+        centres = np.linspace(times[0], times[-1], count)
+        middles = (centres[1:] + centres[:-1]) / 2
+        nearest, contour, rows = np.searchsorted(middles, times), self._contour, []
+        for index, centre in enumerate(centres.tolist()):
+            before, after = middles[max(index - 1, 0) : index], middles[index : index + 1]
+            offsets = np.concatenate([before, times[nearest == index], after]) - centre
+            rows.append(self._row(Line("x", centre), s, offsets, contour, unreported))
+            contour = rows[-1].first_contour
+        gaps = [
+            np.where(a.marched & b.marched, np.abs(a.u[-1] - b.u[0]), np.inf)
+            for a, b in itertools.pairwise(rows)
+        ]
+        parts = []
+        for index, row in enumerate(rows):
+            for line, time in enumerate(times[nearest == index].tolist(), start=min(index, 1)):
+                gap = gaps[min(index - (time < centres[index]), count - 2)]
+                agreed = gap <= self.aim
+                report(int(agreed.sum()))
+                found = Evaluation(row.u[line], row.error + gap[agreed].max(initial=0), row.limbs)
+                rest = functools.partial(self.along, Line("x", time), report=report)
+                parts.append(_completed(found, agreed, s, rest))
+        return Evaluation.worst_of(parts, np.array([part.u for part in parts]))
+
+    def along(self, line: Line, s: Doubles, report: Report = unreported) -> Evaluation:
+        """u at sorted, distinct places."""
+        if self._pace(line, s, np.zeros(1)) is None:
+            return self.pointwise.along(line, s, report)
+        row = self._row(line, s, np.zeros(1), self._contour, report)
+        rest = functools.partial(self.pointwise.along, line, report=report)
+        return _completed(Evaluation(row.u[0], row.error, row.limbs), row.marched, s, rest)
+
+    def _row(
+        self, line: Line, s: Doubles, offsets: Doubles, contour: Contour, report: Report
+    ) -> Row:
+        row, pace = Row(s, offsets, contour), self._pace(line, s, offsets)
+        inside = self._inside(line, s)
+        if pace and pace.pays(s[inside]):
+            furthest = np.abs(s[inside]).max() + 4 * pace.window
+            row.march(Dresser(self.data, pace.aim, line, furthest), pace, inside, report)
+        return row
+
+    def _inside(self, line: Line, s: Doubles) -> slice:
+        """The places at which the solitons have a part in u. The rest cost nothing to dress."""
+        inside, radiation = within_support(self.data.solitons, line, s), self.pointwise.radiation
+        if radiation is None:
+            return inside
+        x, t = line.points(s[inside])
+        behind = inside.start + np.flatnonzero(np.abs(x) < radiation.front(t))
+        return slice(behind[0], behind[-1] + 1) if len(behind) else slice(0, 0)
+
+    def sample(
+        self, line: Line, s: Doubles, peak: int, lines: int
+    ) -> tuple[NDArray[np.intp], Complexes]:
+        """A few of the indices of s, with the `peak` among them, and u there.
+
+        It is for a check on that many lines like this one, and should cost little beside them.
+        """
+        pace = self._pace(line, s, np.zeros(lines))
+        if pace is None:
+            # Each far-flung point of a large N costs as much as a few dozen that lie together.
+            size = 16 if self.data.solitons.N < 80 else 2 + min(len(s) // 1024, 8)
+            indices = np.union1d(spread(len(s), size), [peak])
+            return indices, self.pointwise.along(line, s[indices]).u
+        # Two vectors of anchors: round the peak, and at the further end.
+        inside, groups = self._inside(line, s), []
+        if inside.stop <= inside.start:
+            return np.array([peak]), self.pointwise.along(line, s[[peak]]).u
+        first, last = s[inside][[0, -1]]
+        middle = np.clip(s[peak], first, last)
+        for centre in (middle, first if middle - first > last - middle else last):
+            wanted = centre + pace.window / ANCHORS / 2 * (np.arange(ANCHORS) - ANCHORS // 2)
+            near = np.unique(np.searchsorted(s, np.clip(wanted, first, last)))
+            groups.append(near[np.abs(s[near] - centre) < pace.window])
+        dresser = Dresser(self.data, 16 * pace.aim, line, max(-first, last) + pace.window)
+        values = [dresser.values(s[group]) for group in groups]
+        return np.concatenate(groups), np.concatenate(values)
+
+
+def _completed(
+    found: Evaluation, known: NDArray[np.bool_], s: Doubles, rest: Callable[[Doubles], Evaluation]
+) -> Evaluation:
+    """With the values that are not known taken from elsewhere."""
+    if known.all():
+        return found
+    others, u = rest(s[~known]), found.u.copy()
+    u[~known] = others.u
+    return Evaluation.worst_of([found, others] if known.any() else [others], u)

@@ -1,0 +1,1 @@
+"""Dressing a few anchors, and filling the line between them in double precision."""

@@ -1,0 +1,186 @@
+"""Dressing a vector of anchors in long numbers, with as many bits as they turn out to need.
+
+One lane is a twin of an anchor: so near it that u is the same to far more than double precision,
+yet far enough that it rounds differently. Their difference measures the bits that were lost, for an
+eighth of the work. That steers the precision; it is the overlap of the marches that vouches for it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+
+from sweep.multifloat.array import Doubles
+from sweep.multifloat.limbs import LANES, power_of_two_above
+from sweep.scattering.data import ScatteringData
+from sweep.scattering.discrete import USUAL_LOSS
+from sweep.scattering.inverse.continuum import RadiationStep
+from sweep.scattering.inverse.dressing_run import Complexes, Dressing, LongWork
+from sweep.scattering.inverse.dressing_tables import most_cancelled_bits
+from sweep.scattering.inverse.long_precision import USUAL_LATER_LOSS, bits_per_unit
+from sweep.scattering.inverse.march.contour import Contour, R_of
+from sweep.scattering.inverse.march.transfer import DEGREE, Transfer
+from sweep.scattering.inverse.precision import lost_bits
+from sweep.scattering.line import Line
+
+_KEPT_BITS = 58  # of u and of T, since the march amplifies whatever is wrong with them
+_SPARE_BITS = 24  # for the change in the loss from one vector to the next
+_MOST_RUNS = 4
+_MOST_CONTOURS = 4
+_RADIATION_SHARE = 1 / 32  # of the aim: anchors are few, and leave the rest of it to the march
+_CONTOUR_SHARE = 1 / 32
+_ROUNDING = 2.0**-50  # of the height: what the first check shows at best
+
+
+@dataclass(frozen=True)
+class Anchors:
+    places: Doubles
+    contour: Contour
+    R: Complexes  # (X, Y, Z), over (anchor, node, 3)
+    error: float  # of the u that R gives at the anchors, but for too few digits
+
+
+def radiation_for_anchors(data: ScatteringData, aim: float) -> RadiationStep | None:
+    if data.continuum is None:
+        return None
+    floor = _ROUNDING * data.continuum.profile.height
+    step = RadiationStep(data.continuum, data.solitons, max(_RADIATION_SHARE * aim, floor))
+    return step if step.reach else None
+
+
+def first_contour(data: ScatteringData, aim: float) -> Contour:
+    """It must cross the real axis beyond any radiation."""
+    spectrum, radiation = data.solitons.doubles(), radiation_for_anchors(data, aim)
+    if radiation:
+        spectrum = np.append(spectrum, radiation.reach * data.eps * np.array([-1, 1]))
+    return Contour.around(spectrum, data.solitons.N)
+
+
+class Dresser:
+    """Makes anchors along one line. Each vector should lie near the one before."""
+
+    def __init__(self, data: ScatteringData, aim: float, line: Line, furthest: float) -> None:
+        self._dressing = dressing = Dressing(data.solitons, line, power_of_two_above(furthest))
+        self._solitons, self._radiation = data.solitons, radiation_for_anchors(data, aim)
+        self._work, self._bound = LongWork(dressing, 1), lost_bits(dressing)
+        poles = self._solitons.doubles()
+        self._height = float(poles.imag.max())
+        self._contour_aim = max(_CONTOUR_SHARE * aim, _ROUNDING * self._height)
+        # Fewer could cancel a component to zero in both twins, in the dressing or in T.
+        self._least_loss = max(most_cancelled_bits(self._solitons), 2 * DEGREE)
+        self._room = self._solitons.bits - dressing.doublings
+        self._losses: list[float] = []  # measured, for each vector so far
+        self._later_bits = 0.0  # that the later steps have needed beyond their usual share
+        self._bits: list[int] = []
+        self.most_bits = 0
+
+    def values(self, places: Doubles) -> Complexes:
+        """u alone, at up to `LANES` - 1 places that need not be near the last."""
+        self._losses.clear()
+        u = self._dressed(places, None)[0]
+        if self._radiation:
+            points = self._dressing.line.points(places)
+            self._radiation.add_to(u, self._work.reflections(len(places)), *points)
+        return u
+
+    def anchors(self, places: Doubles, contour: Contour) -> Anchors:
+        """The contour is widened until its integral gives the dressing's u."""
+        u, T = self._dressed(places, contour)
+        miss = _largest(contour.u_of(R_of(T)) - u)
+        for _ in range(_MOST_CONTOURS):
+            if miss <= self._contour_aim:
+                break
+            before, contour = miss, contour.widened(4 * min(miss, 1e3) / self._contour_aim)
+            T = self._transfer(contour).doubles()[: len(places)]
+            miss = _largest(contour.u_of(R_of(T)) - u)
+            if not miss < before / 2:  # the cause is another
+                break
+        error = 0.0
+        if self._radiation:
+            reflections, points = self._work.reflections(len(places)), self._dressing.line.points
+            added, E, error = self._radiation.at(reflections, *points(places), contour.nodes)
+            T = E @ T
+            miss = _largest(contour.u_of(R_of(T)) - u - added)
+        return Anchors(places, contour, R_of(T), error + miss)
+
+    def narrowed(self, anchors: Anchors) -> Contour:
+        """The contour to try next: as low as the fall of R's Fourier series along it allows."""
+        X, Y = (np.hstack([part, part[:, ::-1].conj()]) for part in anchors.R.T[:2].swapaxes(1, 2))
+        terms = np.abs(np.fft.ifft(X + 1j * Y)).max(axis=0)
+        # The rule errs by the term one period on, which is about the square of that half way.
+        middle = anchors.contour.count
+        expected = self._height * _largest(terms[middle - 2 : middle + 2]) ** 1.9
+        return anchors.contour.widened(float(np.clip(4 * expected / self._contour_aim, 1e-7, 1)))
+
+    def distrust(self) -> None:
+        """Anchors have disagreed, however close. The twin can miss a lack of bits in late steps."""
+        self._later_bits += 2 * _SPARE_BITS
+        self._losses = [loss + 2 * _SPARE_BITS for loss in self._losses]
+
+    def _transfer(self, contour: Contour) -> Transfer:
+        return Transfer(self._solitons, contour, self._work.vectors, self._bits)
+
+    def _dressed(self, places: Doubles, contour: Contour | None) -> tuple[Complexes, Complexes]:
+        """u, and T if there is a contour."""
+        spread = bits_per_unit(self._dressing) * float(np.ptp(places))
+        # With fewer bits the twins would round alike.
+        loss = max(self._expected_loss(spread), spread / 2 + 2 * _SPARE_BITS)
+        twinned = self._furthest(places)
+        for _ in range(_MOST_RUNS):
+            self._bits = self._bits_for(loss, spread)
+            self.most_bits = max(self.most_bits, self._bits[0] + self._dressing.doublings)
+            values = self._work.at(self._lanes(places, twinned, spread), self._bits)
+            transfer = self._transfer(contour) if contour else None
+            with gmpy2.context(precision=self._bits[0] + 64):
+                values = [value * self._solitons.unit for value in values]
+                entries = [[value / self._height for value in values]]
+                entries += transfer.at_the_top() if transfer else []
+                gap = gmpy2.fsum([abs(entry[twinned] - entry[-1]) for entry in entries])
+                right = -float(gmpy2.log2(gap + gmpy2.exp2(-self._bits[0])))
+            if right >= _KEPT_BITS - 4 or self._bits[0] >= self._room:
+                break
+            # Where nothing is right, the gap does not tell by how much the bits fell short.
+            short = _KEPT_BITS - right if right > 12 else max(96, self._bits[0] / 4)
+            loss += short + _SPARE_BITS
+            self._later_bits += short / 2
+        self._losses.append(self._bits[0] - right if right > 0 else loss)
+        T = transfer.doubles()[: len(places)] if transfer else np.zeros(0, complex)
+        return np.array(values[: len(places)], complex), T
+
+    def _expected_loss(self, spread: float) -> float:
+        if not self._solitons.smooth:
+            return max([self._bound[0], *self._losses[-1:]])
+        if not self._losses:
+            return min(USUAL_LOSS * self._bound[0] + spread / 2, self._bound[0])
+        trend = self._losses[-1] - self._losses[-2:][0]
+        return self._losses[-1] + max(trend, trend / 3) + _SPARE_BITS
+
+    def _bits_for(self, loss: float, spread: float) -> list[int]:
+        """For each step. Those that remain are a dressing of fewer solitons, and so need less."""
+        later = self._bound + spread
+        if self._solitons.smooth:
+            later = USUAL_LATER_LOSS * self._bound + spread / 2 + _SPARE_BITS + self._later_bits
+        losses = np.maximum(np.minimum(loss, later), self._least_loss)
+        losses[0] = max(loss, losses[0])
+        return np.minimum(np.ceil(losses) + _KEPT_BITS, self._room).astype(int).tolist()
+
+    def _furthest(self, places: Doubles) -> int:
+        """The end further from the solitons. Lanes share an exponent, so that one loses most."""
+        starts, rates = self._dressing.log_ratios
+        ends = np.abs(starts + rates * places[[0, -1], None]).sum(axis=1)
+        return 0 if ends[0] > ends[1] else len(places) - 1
+
+    def _lanes(self, places: Doubles, twinned: int, spread: float) -> list[gmpy2.mpfr]:
+        """In units of the span, with the twin last."""
+        with gmpy2.context(precision=self._bits[0] + 128):
+            lanes = [gmpy2.mpfr(place) / self._dressing.span for place in places.tolist()]
+            bits = max(self._bits[0] - spread / 2 - _SPARE_BITS, _KEPT_BITS + 4)
+            nudge = gmpy2.exp2(-gmpy2.mpfr(bits)) / math.e / bits_per_unit(self._dressing)
+            twin = lanes[twinned] + nudge / self._dressing.span
+            return lanes + [twin] * (LANES - len(lanes))
+
+
+def _largest(values: Complexes | Doubles) -> float:
+    """NaN counts as infinite."""
+    return float(np.nan_to_num(np.abs(values).max(), nan=math.inf, posinf=math.inf))

@@ -1,0 +1,83 @@
+"""How far apart anchors can be, and how dense the points must be to repay them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.multifloat.array import Doubles
+from sweep.multifloat.limbs import LANES
+from sweep.scattering.data import Size
+from sweep.scattering.inverse import work
+from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.line import Along
+
+ANCHORS = LANES - 1  # in a vector, whose last lane measures the precision
+ACROSS: dict[Along, Along] = {"x": "t", "t": "x"}
+
+# These distances are in folds: in one, the error of a march can grow e-fold.
+OVERLAP = 1.5  # by which each march goes past the middle, where the two are compared
+_SHORTEST, _LONGEST = 3, 60  # between anchors; the longest lets no soliton hide there
+_SIDEWAYS_SHARE = 0.2  # of the folds that the aim allows, spent on reaching other lines
+
+_NOISE = 4e-18  # of the height: a first guess at the error of a march, less its growth
+_SAFETY = 3  # on an error that is foretold
+_LEAST_GAIN = 1.5  # since first guesses can cost a vector
+
+
+@dataclass(frozen=True)
+class Pace:
+    """Lengths are in the coordinate of the line, but `aside`, which is in the other."""
+
+    along: Along
+    eps: float
+    aim: float
+    aside: float  # how far from the anchors the furthest line lies
+    first_contour: Contour
+    fewest: float  # points in a window, for marching to pay
+
+    @classmethod
+    def of(
+        cls,
+        size: Size,
+        aim: float,
+        contour: Contour,
+        along: Along,
+        x: Doubles,
+        t: Doubles,
+        offsets: Doubles,
+    ) -> "Pace":
+        """For lines at these offsets from a row of anchors, out to the furthest of x and t."""
+        marching = work.anchors(size, contour, x, t) / len(offsets) + work.marches(contour, along)
+        fewest = max(_LEAST_GAIN * marching / work.point(size, aim, x, t), 2 * ANCHORS)
+        return cls(along, size.eps, aim, float(np.abs(offsets).max()), contour, fewest)
+
+    @property
+    def first_noise(self) -> float:
+        return _NOISE * self.first_contour.core_height
+
+    @property
+    def window(self) -> float:
+        """What a vector of anchors covers, as first guessed."""
+        return ANCHORS * self.spacing(self.first_contour, self.first_noise)
+
+    @property
+    def sideways(self) -> float:
+        """How far from its anchors a line may lie."""
+        folds = _SIDEWAYS_SHARE * max(math.log(self.aim / _SAFETY / self.first_noise), 0)
+        return folds * self.eps / self.first_contour.growth(ACROSS[self.along])
+
+    def folds(self, contour: Contour, spacing: float) -> float:
+        """From an anchor to the end of its overlap with the next, on the furthest line."""
+        across = contour.growth(ACROSS[self.along]) * self.aside
+        return (contour.growth(self.along) * spacing / 2 + across) / self.eps + OVERLAP
+
+    def spacing(self, contour: Contour, noise: float) -> float:
+        """0 if none would meet the aim."""
+        folds = 2 * (math.log(self.aim / _SAFETY / noise) - self.folds(contour, 0))
+        return (folds >= _SHORTEST) * min(folds, _LONGEST) * self.eps / contour.growth(self.along)
+
+    def pays(self, s: Doubles) -> bool:
+        """Whether sorted places are dense enough anywhere."""
+        count = math.ceil(self.fewest)
+        return count < len(s) and bool((s[count:] - s[:-count]).min() < self.window)

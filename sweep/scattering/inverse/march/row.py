@@ -1,0 +1,183 @@
+"""A row of anchors, and u on a line through them or on a few lines beside it.
+
+Every marched point lies between two anchors, and takes its value from the nearer. The two marches
+must agree round the middle, where each is at its worst. That tries the spacing, the contour and the
+digits of both anchors at once. Where they do not agree, an anchor is put between them, and if that
+fails the points are left without values.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.multifloat.array import Doubles
+from sweep.multifloat.long.layout import LIMB_BITS
+from sweep.scattering.inverse.dressing_run import Complexes
+from sweep.scattering.inverse.evaluation import Report
+from sweep.scattering.inverse.march.anchors import Dresser
+from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.pace import ACROSS, ANCHORS, OVERLAP, Pace
+from sweep.scattering.inverse.march.taylor import Marcher, Stretches
+
+_WINDOW = OVERLAP * np.linspace(-1, 1, 13)  # where two marches are compared
+_GROWTH = 1.25  # of the spacing, from one vector of anchors to the next
+_HALVINGS = 2
+_STEP_SHARE = 2.0**-10  # of the aim, by which one step of a march may err
+_ALL_STEPS_SHARE = 2.0**-6  # for them all, since their error can be larger away from the overlap
+_ROUNDING = 2.0**-49  # of |u|, in a sum over the nodes and in a series
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    place: float
+    eps: float
+    stretches: list[Stretches]  # on each line
+    lane: int
+    contour: Contour
+    error: float
+
+    def at(self, s: Doubles) -> Complexes:
+        """Over (line, place)."""
+        return np.array(
+            [each.at(self.lane, (s - self.place) / self.eps) for each in self.stretches]
+        )
+
+
+_Pair = tuple[_Anchor, _Anchor]
+
+
+def _higher(a: _Anchor, b: _Anchor) -> Contour:
+    return max(a.contour, b.contour, key=lambda contour: contour.margin)
+
+
+class Row:
+    """u at sorted, distinct places s, on lines at sorted `offsets` from that of the anchors.
+
+    `u`, over (line, place), is within `error` wherever `marched` is true.
+    """
+
+    def __init__(self, s: Doubles, offsets: Doubles, contour: Contour) -> None:
+        self.s, self.offsets = s, offsets
+        self.u, self.marched = np.zeros((len(offsets), len(s)), complex), np.zeros(len(s), bool)
+        self.error, self.limbs = 0.0, 1
+        self.first_contour = contour  # a guess, and then one that a row nearby can start from
+
+    def march(self, dresser: Dresser, pace: Pace, inside: slice, report: Report) -> None:
+        _Walk(self, dresser, pace, inside).go(report)
+        self.error += _ALL_STEPS_SHARE * pace.aim + _ROUNDING * float(np.abs(self.u).max())
+        self.limbs = math.ceil(dresser.most_bits / LIMB_BITS)
+
+
+class _Walk:
+    """Fills a row a vector of anchors at a time, wherever the points ahead are dense enough."""
+
+    def __init__(self, row: Row, dresser: Dresser, pace: Pace, inside: slice) -> None:
+        self._row, self._dresser, self._pace = row, dresser, pace
+        self._s, self._u, self._marched = row.s[inside], row.u[:, inside], row.marched[inside]
+        self._contour, self._noise = row.first_contour, pace.first_noise
+        self._limit = pace.aim * (1 - 4 * _ALL_STEPS_SHARE)  # the rest is for steps and rounding
+        self._offsets, self._is_first = row.offsets / pace.eps, True
+
+    def go(self, report: Report) -> None:
+        s, start = self._s, 0
+        last: list[_Anchor] = []  # the anchor that the next vector goes on from, if any
+        longest = math.inf  # the spacing that its march is long enough for
+        while start < len(s):
+            spacing = min(self._pace.spacing(self._contour, self._noise), longest)
+            origin = last[0].place if last else float(s[start])
+            ahead = np.searchsorted(s, origin + ANCHORS * spacing) - start
+            # A line that has been marched so far is finished, as dressing would start afresh.
+            if ahead < self._pace.fewest and not (last and s[-1] < origin + 2 * ANCHORS * spacing):
+                start = int(np.searchsorted(s, s[start] + self._pace.window / 2, "right"))
+                # Whatever made marching hard may be over.
+                self._noise = max(self._noise / 8, self._pace.first_noise)
+                self._contour, last, longest = self._pace.first_contour, [], math.inf
+                continue
+            places = self._places(origin, len(last), spacing)
+            longest = _GROWTH * max(float(places[1] - places[0]), spacing / _GROWTH)
+            anchors = last + self._anchors(places, longest)
+            self._fill(list(itertools.pairwise(anchors)))
+            done = int(np.searchsorted(s, places[-1], "right"))
+            report(int(self._marched[start:done].sum()))
+            start, last = done, anchors[-1:]
+
+    def _places(self, origin: float, first: int, spacing: float) -> Doubles:
+        """From the `first` multiple of the spacing. The last vectors share what is left evenly."""
+        left, intervals = float(self._s[-1]) - origin, ANCHORS - 1 + first
+        if left > (intervals + ANCHORS) * spacing:
+            return origin + spacing * np.arange(first, first + ANCHORS)
+        share = left / (intervals if left <= intervals * spacing else intervals + ANCHORS)
+        # A little more, so that rounding cannot leave the last point outside.
+        return origin + max(share * (1 + 1e-6), spacing / 8) * np.arange(first, first + ANCHORS)
+
+    def _anchors(self, places: Doubles, spacing: float) -> list[_Anchor]:
+        """Marched far enough to meet neighbours at that spacing."""
+        made, pace = self._dresser.anchors(places, self._contour), self._pace
+        contour, self._contour = made.contour, self._dresser.narrowed(made)
+        if self._is_first:
+            self._row.first_contour, self._is_first = self._contour, False
+        distance = spacing / pace.eps / 2 + 2 * OVERLAP / contour.growth(pace.along)
+        offsets, negligible = self._offsets, max(_STEP_SHARE * pace.aim / contour.top, 2.0**-56)
+        if not made.error < pace.aim:  # no march from them would be used
+            distance, offsets = 0.0, np.zeros_like(offsets)
+        starts = made.R[None].repeat(len(offsets), axis=0)
+        if offsets.any():
+            starts = Marcher(contour, ACROSS[pace.along], negligible).moved(made.R, offsets)
+        marcher = Marcher(contour, pace.along, negligible)
+        stretches = [marcher.stretches(R, distance) for R in starts]
+        return [
+            _Anchor(place, pace.eps, stretches, lane, contour, made.error)
+            for lane, place in enumerate(places.tolist())
+        ]
+
+    def _fill(self, pairs: list[_Pair]) -> None:
+        """Give values to the points between the pairs, and learn the noise from their errors."""
+        errors = [self._between(*pair) for pair in pairs]
+        noise = max(
+            # What was wrong at the anchors does not grow.
+            max(error - 3 * max(a.error, b.error), error / 10)
+            * math.exp(-self._pace.folds(_higher(a, b), b.place - a.place))
+            for error, (a, b) in zip(errors, pairs, strict=True)
+        )
+        self._noise = float(np.clip(noise, self._noise / 30, self._noise * 100))
+        for _ in range(_HALVINGS):
+            pairs = [
+                pair
+                for pair, error in zip(pairs, errors, strict=True)
+                if error > self._limit and len(self._s[self._points_of(*pair)])
+            ]
+            if not pairs:
+                return
+            if len(pairs) > ANCHORS:
+                break
+            middles = np.array([(a.place + b.place) / 2 for a, b in pairs])
+            new = self._anchors(middles, max(b.place - a.place for a, b in pairs) / 2)
+            triples = ((a, middle, b) for (a, b), middle in zip(pairs, new, strict=True))
+            pairs = [half for triple in triples for half in itertools.pairwise(triple)]
+            errors = [self._between(*pair) for pair in pairs]
+        if max(errors) > self._limit:
+            self._dresser.distrust()
+
+    def _points_of(self, left: _Anchor, right: _Anchor) -> slice:
+        first = np.searchsorted(self._s, left.place)
+        return slice(first, np.searchsorted(self._s, right.place, "right"))
+
+    def _between(self, left: _Anchor, right: _Anchor) -> float:
+        """The error between two anchors. If it is within the aim, the points there get values."""
+        middle, points = (left.place + right.place) / 2, self._points_of(left, right)
+        window = middle + _WINDOW * left.eps / _higher(left, right).growth(self._pace.along)
+        before, after = np.split(self._s[points], [np.searchsorted(self._s[points], middle)])
+        from_left, from_right = (
+            left.at(np.append(window, before)),
+            right.at(np.append(window, after)),
+        )
+        gap = float(np.abs(from_left[:, : len(window)] - from_right[:, : len(window)]).max())
+        error = gap + max(left.error, right.error)
+        if error <= self._limit:
+            self._u[:, points] = np.hstack(
+                [from_left[:, len(window) :], from_right[:, len(window) :]]
+            )
+            self._marched[points], self._row.error = True, max(self._row.error, error)
+        return math.inf if math.isnan(error) else error

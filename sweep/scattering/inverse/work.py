@@ -1,0 +1,83 @@
+"""The work of evaluating u, counted in products of two limbs.
+
+The counts choose between marching and dressing, and cut a grid into tasks. A value's last bits
+depend on both, so nothing here comes from a clock; `rates` turns work into seconds.
+"""
+
+import math
+
+import numpy as np
+
+from sweep.multifloat.array import Doubles
+from sweep.multifloat.limbs import LANES
+from sweep.multifloat.long.layout import LIMB_BITS
+from sweep.scattering.data import Size
+from sweep.scattering.discrete import SPARE_BITS
+from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.taylor import TERMS
+from sweep.scattering.inverse.march.transfer import DEGREE
+from sweep.scattering.inverse.precision import limbs_for
+from sweep.scattering.line import Along
+
+CALL = 2**24  # what preparing a few kernels' arrays in Python is worth
+USUAL_REACH = 18  # of the radiation in κ, times the profile's width
+
+_MEAN_LOSS = 0.33  # of the bound, in long numbers over the bulk of a profile
+_MEAN_BOUND = 0.7  # the same, where the bound is used: it falls as the steps go on
+_ROUND = 2**12  # of GMRES, for each node on the real axis
+_USUAL_STEPS = 48  # of a march from a vector of anchors: a dozen in smooth parts, 200 among spikes
+
+
+def fixed_limbs(size: Size, tolerance: float) -> int | None:
+    """None if the dressing takes long numbers."""
+    return limbs_for(size.lost_bits + 18 - math.log2(max(tolerance, 1e-18)))
+
+
+def _products(size: Size) -> float:
+    """Real ones, for one point. A pair of solitons takes 5 in a block, and 14 off the axis."""
+    return (size.solitons**2 + 20 * size.solitons) / 2 * (14 if size.breadth else 5)
+
+
+def _long_product(size: Size, more_limbs: float) -> float:
+    """Carrying and aligning count as more limbs."""
+    share = _MEAN_LOSS if size.smooth else _MEAN_BOUND
+    return ((share * size.lost_bits + SPARE_BITS) / LIMB_BITS + more_limbs) ** 2 / 2
+
+
+def _radiation(size: Size, x: Doubles, t: Doubles) -> float:
+    """For one point, at the furthest and latest of these."""
+    width = size.radiating_width
+    if not width:
+        return 0.0
+    reach = USUAL_REACH / width
+    travel = 2 * size.eps * reach * float(np.abs(t).max())
+    furthest = min(float(np.abs(x).max()), travel + 10 * width)
+    nodes = 70 + 1.6 * reach * (furthest + travel + width)
+    rounds = 1 + 3 * abs(math.sin(math.pi * size.solitons))
+    return nodes * (rounds * (_ROUND + 3 * min(nodes, 1600)) + 8 * size.solitons)
+
+
+def point(size: Size, tolerance: float, x: Doubles, t: Doubles) -> float:
+    """To dress one of many points that lie close together, and add its radiation."""
+    limbs = fixed_limbs(size, tolerance)
+    each = (limbs + 2) ** 2 / 2 if limbs else _long_product(size, 4)
+    return max(_products(size) * each, 2**11) + _radiation(size, x, t)
+
+
+def tables(size: Size) -> float:
+    """For each line, however few its points."""
+    return CALL * (1 + size.solitons / 32)
+
+
+def anchors(size: Size, contour: Contour, x: Doubles, t: Doubles) -> float:
+    """To dress a vector of them, and find R there."""
+    for_T = size.solitons * (8 * DEGREE + contour.count * (8 + 40 / DEGREE))
+    dressing = LANES * (_products(size) + for_T) * _long_product(size, 7)
+    radiation = 3 * LANES * _radiation(size, x, t) + 4 * CALL if size.radiating_width else 0
+    return dressing + radiation + 2 * CALL
+
+
+def marches(contour: Contour, along: Along) -> float:
+    """From a vector of anchors along one line, with the checks between them."""
+    step = LANES * contour.count * TERMS**2 * (10 if along == "t" else 4)
+    return _USUAL_STEPS * math.sqrt(contour.speed) * step + CALL / 2
