@@ -18,7 +18,7 @@ from gmpy2 import mpfr
 from sweep.initial.doubles import Points
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, hump_fault, suspects
-from sweep.initial.tree import Computed, Tree, contains, is_real, leaf_of, written
+from sweep.initial.tree import Computed, Tree, contains, is_real, leaf_of, split, written
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import to_mpfr
 
@@ -196,7 +196,8 @@ def _shifted(tree: Tree, centre: Constant) -> Tree:
         return tree
     linear = _linear_part(tree) if is_real(tree) else None
     if linear is None:
-        return (tree[0], *(_shifted(operand, centre) for operand in tree[1:]))
+        name, operands = split(tree)
+        return (name, *(_shifted(operand, centre) for operand in operands))
     rest = _constant(_value_at, Formula(tree, ""), centre)
     return ("+", linear, leaf_of(rest)) if rest else linear
 
@@ -211,15 +212,16 @@ def _linear_part(tree: Tree) -> Tree | None:
     """The a·x of a formula that is plainly a·x + b."""
     if tree == "x":
         return tree
-    name, *operands = tree
+    name, operands = split(tree)
     varying = [contains(operand, "x") for operand in operands]
     is_scaled = (name == "*" and not all(varying)) or (name == "/" and not varying[1])
     if not (is_scaled or name in ("+", "-", "negative")):
         return None
-    parts = [
+    found = [
         _linear_part(one) if varies else one for one, varies in zip(operands, varying, strict=True)
     ]
-    if None in parts:
+    parts = [part for part in found if part is not None]
+    if len(parts) < len(found):
         return None
     if is_scaled or all(varying):
         return (name, *parts)
