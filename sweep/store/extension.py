@@ -119,7 +119,7 @@ def _write_array_metadata(root: Path, layout: Layout) -> None:
 
 
 def _tidy(root: Path, found: Inspection) -> None:
-    """Remove the chunks of pending cells, which may be another store's, and vouch for the rest."""
+    """Remove the chunks of cells with no values, which may be another store's."""
     for field in found.fields.values():
         for key in field.strays:
             files.remove(root / key)
@@ -156,30 +156,27 @@ def _build(root: Path, found: Inspection | None, new: Layout, contents: Contents
     for name, array in values.items():
         if array.size:
             new.arrays[name].zarr[...] = array
-
-    sealed = {}
+    sealed = {name: np.zeros(new.arrays[name].shape[:-1], np.uint64) for name in schema.fields}
     for name in schema.fields:
-        sealed[name] = np.zeros(new.arrays[name].shape[:-1], np.uint64)
         if found:
             _carry_field_over(root, found, new, name, moves)
-            status = f"{FIELDS[name]}_status"
-            _move(
-                found.fields[name].sealed,
-                found.schema.dims(status),
-                sealed[name],
-                schema.dims(status),
-                moves,
-            )
+            old_dims, dims = found.schema.dims(name)[:-1], schema.dims(name)[:-1]
+            _move(found.fields[name].sealed, old_dims, sealed[name], dims, moves)
             _complete_digests(new, name, sealed[name], seals.claimed(FIELDS[name], values))
         for path, _, _ in os.walk(root / name):
             files.sync_directory(Path(path))
+    _write_seals(new, values, sealed)
+    _vouch(root, new, sealed)
+
+
+def _write_seals(new: Layout, values: dict[str, Values], sealed: dict[str, Digests]) -> None:
+    """`sealed` has the digests of the rows of each field."""
     sealer = seals.Sealer(new)
-    for group in schema.sealed:
+    for group in new.schema.sealed:
         target = new.arrays[seals.seal_name(group)]
         if 0 not in target.shape:
             fields = sealed.get(f"u_{group}", np.zeros(target.shape, np.uint64))
             target.zarr[...] = sealer.all_seals(group, values, fields)
-    _vouch(root, new, sealed)
 
 
 def _move(old: Values, old_dims: Dims, new: Values, dims: Dims, moves: Moves) -> None:

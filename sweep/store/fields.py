@@ -5,9 +5,8 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.status import COMPUTED, Status
 from sweep.store import digests, seals
-from sweep.store.chunks import CORRUPT, FOREIGN, MISSING, NOT_FINITE, Index, Values, frame_checksum
+from sweep.store.chunks import CORRUPT, FOREIGN, MISSING, NOT_FINITE, Index, frame_checksum
 from sweep.store.digests import Digests
 from sweep.store.layout import Layout
 from sweep.store.trees import Directory, Stamp
@@ -18,28 +17,30 @@ _FEW_VALUES, _FEW_CHUNKS = 2**20, 128  # a field this small is read whole in abo
 class FieldCheck:
     """A chunk is read in full only if it is among the `suspects`, or no voucher speaks for it.
 
-    `status` and `sealed` are over the cells. The latter has the digests of their rows, or 0.
-    With no `suspects`, every chunk is one.
+    With no `suspects`, every chunk is one. Three arrays are over the cells: those that are
+    `computed`, those that are `unwritten` since they never were, and the `sealed` digests of their
+    rows, or 0.
     """
 
     def __init__(
         self,
         layout: Layout,
         name: str,
-        status: Values,
+        computed: NDArray[np.bool_],
+        unwritten: NDArray[np.bool_],
         sealed: Digests,
         suspects: Collection[str] | None,
     ) -> None:
         self.sealed = sealed
         self.chunks: dict[Index, Stamp | None] = {}  # to be read; None if not yet looked at
         self.faults: dict[str, str] = {}  # by file
-        self.strays: list[str] = []  # files of cells that are all pending
-        self.lost: NDArray[np.bool_] = np.zeros(status.shape, bool)
-        self.foreign: NDArray[np.bool_] = np.zeros(status.shape, bool)
+        self.strays: list[str] = []  # files of cells that are all unwritten
+        self.lost: NDArray[np.bool_] = np.zeros(computed.shape, bool)
+        self.foreign: NDArray[np.bool_] = np.zeros(computed.shape, bool)
         self.is_vouched = True  # whether the next look will need to read nothing either
 
         self._tree, self._array = layout.tree, layout.arrays[name]
-        self._computed, self._pending = np.isin(status, COMPUTED), status == Status.PENDING
+        self._computed, self._unwritten = computed, unwritten
         is_small = np.prod(self._array.shape) <= _FEW_VALUES
         is_small &= np.prod(self._array.grid) <= _FEW_CHUNKS
         self._suspects = None if is_small else suspects
@@ -58,7 +59,7 @@ class FieldCheck:
         """The chunks that hold the same cells, side by side along x."""
         cells = self._array.region(start)
         keys = {block: self._array.key(block) for block in self._array.row(start)}
-        if self._pending[cells].all():
+        if self._unwritten[cells].all():
             if not self._tree.is_remote:
                 self.strays += [key for key in keys.values() if self._tree.stamp(key)]
             return

@@ -224,7 +224,10 @@ class Inspection:
         kind = FIELDS[name]
         status, sealed = self.values[f"{kind}_status"], seals.field_digests(self._seals[kind][0])
         suspects = None if depth == Depth.CHECKSUMS else self._suspects(name)
-        self.fields[name] = found = FieldCheck(self.layout, name, status, sealed, suspects)
+        has_record = ~np.isnan(self.values[f"{kind}_seconds"]) | self._damaged[kind]
+        unwritten = (status == Status.PENDING) | ((status == Status.FAILED) & ~has_record)
+        found = FieldCheck(self.layout, name, self.computed(kind), unwritten, sealed, suspects)
+        self.fields[name] = found
         self.faults |= found.faults
         self._fail(kind, name, found.lost & self.computed(kind))
         self._disown(kind, found.foreign)

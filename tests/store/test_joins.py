@@ -114,7 +114,10 @@ def test_every_command_refuses_a_join_that_has_regained_its_attributes(stores, r
             run(name, **STUDY)
         assert snapshot(tmp_path) == before
         with pytest.warns(UserWarning, match="join of different problems"):
-            assert sweep.open(root).u_pde.sizes["eps"] > 1
+            opened = sweep.open(root)
+        for function in (sweep.rates, lambda data: sweep.difference(data, "a", "limit")):
+            with pytest.raises(sweep.InputError, match="join of different problems"):
+                function(opened)
 
 
 def test_a_run_that_was_joined_in_is_not_carried_on_with_other_settings(stores, run, tmp_path):

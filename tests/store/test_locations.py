@@ -13,9 +13,11 @@ import numpy as np
 import pytest
 import tensorstore
 import xarray
+from typer.testing import CliRunner
 
 import sweep
 from sweep.cli import queries
+from sweep.cli.main import app
 from sweep.store import fields
 from sweep.store.locations import Url, location_of
 
@@ -87,6 +89,18 @@ def test_a_store_is_read_from_a_web_server_as_from_its_directory(mixed, served, 
     assert queries.status_command(f"{address}/store.zarr", False, verify=True) == 1
 
 
+def test_the_commands_that_read_take_a_url(mixed, served, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    url, here = f"{served[0]}/store.zarr", str(mixed.root)
+    for command, *more in (["rates"], ["diff", "fine", "coarse"], ["export", "a.csv", "--force"]):
+        remote, local = (CliRunner().invoke(app, [command, store, *more]) for store in (url, here))
+        assert remote.exit_code == 0 and remote.stdout == local.stdout
+    assert queries.beside(url, "report") == tmp_path / "store-report"
+    for words in (["run", "quick", "--out"], ["export", here], ["report", here, "--out"]):
+        refused = CliRunner().invoke(app, [*words, f"{served[0]}/out.nc"])
+        assert "cannot write to the URL" in str(refused.exception)
+
+
 def test_archives_parts_and_other_protocols_are_read_too(mixed, served, tmp_path):
     address, expected = served[0], sweep.open(mixed.root).load()
     archive = shutil.make_archive(tmp_path / "s.zarr", "zip", mixed.root)
@@ -140,7 +154,7 @@ def test_a_damaged_archive_says_so_or_fails_its_cells(packing, original, tmp_pat
 
 def test_tensorstore_reads_every_array_of_numbers_under_each_key_encoding(mixed, run):
     for N in ([3, 4], [2], [1]):
-        data = run(**mixed.study | {"N": N, "t": 0.1})
+        data = run(**mixed.study | {"N": N, "t": 0.1, "pde": {}})
         numeric = [name for name, values in data.variables.items() if values.dtype != object]
         assert len(numeric) > 40
         for name in numeric:

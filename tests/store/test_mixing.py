@@ -9,7 +9,7 @@ import xarray
 from support import assert_same_results, checkpoints
 
 import sweep
-from sweep.execution import jobs
+from sweep.execution import jobs, scattering_job
 from sweep.store import chunks, digests, fields
 from sweep.store.checkpoints import checkpoint_name
 from sweep.store.holdings import plan_for
@@ -85,7 +85,6 @@ def test_kept_work_is_used_only_by_what_it_was_made_from(change, is_used, tmp_pa
     study, name = OURS | {"amplitude": 1}, checkpoint_name(("spectrum", 2), "part")
     with open_writer(tmp_path / "first", spec_of(study)) as writer:
         writer.checkpoints.save(name, b"work\nof two lines")
-    (tmp_path / "second" / "_work").mkdir(parents=True)
     with open_writer(tmp_path / "second", spec_of(study | change)):
         pass
     copy_over(tmp_path / "second", tmp_path / "first")
@@ -97,21 +96,32 @@ def test_kept_work_is_used_only_by_what_it_was_made_from(change, is_used, tmp_pa
 
 
 def test_a_store_copied_over_an_interrupted_one_carries_on_with_its_own_problem(
-    both, tmp_path, monkeypatch
+    tmp_path, monkeypatch
 ):
     monkeypatch.setattr(jobs, "SEGMENT_SECONDS", 0)
-    root = fill(tmp_path / "store.zarr", THEIRS, most_tasks=1)
-    assert checkpoints(root)
-    copy_over(fill(tmp_path / "small", OURS | {"N": 1}), root)
-    assert_same_results(fill(root, OURS), both[0])
+    monkeypatch.setattr(scattering_job, "SHARED_SECONDS", 0)  # so every spectrum is kept
+    root, grid = tmp_path / "store.zarr", {"t": [0, 0.1], "x": 0}
+    fill(root, OURS | grid | {"profile": "exp(-x^2)", "N": 2, "pde": {}})
+    spectra = len(checkpoints(root))
+    fill(root, OURS | grid | {"profile": "exp(-x^2)", "N": 2}, most_tasks=1)
+    assert len(checkpoints(root)) > spectra > 0
+    study = OURS | grid | {"profile": "1.05*exp(-x^2)"}
+    copy_over(fill(tmp_path / "small", study | {"N": 1}), root)
+    data = sweep.open(fill(root, study)).sel(N=2, t=0)
+    assert data.u_pde.values == pytest.approx(1.05, abs=1e-12)
+    np.testing.assert_allclose(data.u_ist, sweep.ensemble("1.05*exp(-x^2)", 2, 0, 0), atol=1e-11)
 
 
-def test_chunks_left_under_pending_cells_are_removed(both, tmp_path):
+def test_chunks_left_under_cells_with_no_values_are_removed(both, tmp_path):
     root = shutil.copytree(both[1], tmp_path / "store.zarr")
     copy_over(fill(tmp_path / "empty", OURS, most_tasks=0), root)
     assert xarray.open_zarr(root).u_ist.notnull().all() and sweep.open(root).u_ist.isnull().all()
+    with open_writer(tmp_path / "empty", spec_of(OURS)) as writer:
+        Recorder(writer).failure("ist", "no luck", {"amplitude": 1, "N": 2, "t": 0.1})
+        writer.flush()
+    copy_over(tmp_path / "empty", root)
     data = xarray.open_zarr(fill(root, OURS | {"N": 1}))
-    np.testing.assert_array_equal(data.u_ist.isnull().all("x"), data.ist_status == 0)
+    np.testing.assert_array_equal(data.u_ist.isnull().all("x"), data.ist_status != 1)
 
 
 def test_no_single_file_of_another_problem_passes_for_a_result(both, ours, large):

@@ -8,6 +8,9 @@ import xarray
 from support import ROOT, checkpoints, snapshot
 
 import sweep
+from sweep.store.holdings import plan_for
+from sweep.store.layout import read_layout
+from sweep.study.study import load
 
 pytestmark = pytest.mark.filterwarnings("ignore:warning. run")
 
@@ -59,6 +62,17 @@ def test_an_interrupted_one_resumes_and_extends(unpacked, client, status):
     np.testing.assert_allclose(after.breaking_time, before.breaking_time, rtol=1e-9)
     np.testing.assert_allclose(after.breaking_x, 0, atol=1e-6)
     assert status(root, "--verify")[0] == 0
+
+
+def test_one_with_a_phase_gains_its_breaking_times_once(unpacked, client):
+    root = unpacked / "chirped.zarr"
+    before = xarray.open_zarr(root).load()
+    assert before.breaking_status.values.tolist() == [1, 3]
+    after = sweep.run(own_study(root), root, client)
+    assert_kept(after, before)
+    np.testing.assert_allclose(after.breaking_time, 1 / (after.mu + 2), rtol=1e-8)
+    assert after.breaking_time[0] == before.breaking_time[0]
+    assert plan_for(load(own_study(root)), read_layout(root)).empty
 
 
 def test_one_over_eps_gains_the_eigenvalues_of_its_run(unpacked, client, status):
