@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sweep.methods.protocol import Transform
 from sweep.status import Status
 from sweep.store.chunks import Values
 from sweep.store.inspection import Depth, Inspection
@@ -22,8 +21,7 @@ def plan_for(spec: Spec, store: Layout | None, found: Inspection | None = None) 
         axes = widened(spec.problem, store.identity, store.axes)
         if not (found or store.mended):
             found = Inspection(store, Depth.FILES)
-    has_spectra = any(isinstance(run.method, Transform) for run in spec.runs)
-    schema, asked, rows = Schema.of(spec.identity(), has_spectra=has_spectra), spec.labels, {}
+    schema, asked, rows = Schema.of(spec.identity(), has_spectra=True), spec.labels, {}
     for dim, labels in asked.items():
         index = places(axes[dim]) if store else {}
         rows[dim] = np.array([index.get(label, -1) for label in labels], int)
@@ -40,7 +38,7 @@ def plan_for(spec: Spec, store: Layout | None, found: Inspection | None = None) 
 
     def cells(kind: str, tolerance: float | Values) -> Cells:
         if kind not in schema.kinds:
-            nothing = np.zeros((0, len(spec.t)) if kind == "ist" else 0)
+            nothing = np.zeros((0, len(spec.t)))
             return Cells(nothing.astype(np.int8), nothing, nothing, tolerance)
         dims = schema.cell_dims(kind)
         error, tried = (read(f"{kind}_{name}", dims, np.nan) for name in ("error", "tolerance"))
