@@ -55,9 +55,6 @@ def check_to_tolerance(data: InitialData, settings: ToTolerance) -> None:
         )
 
 
-check_data = check_to_tolerance
-
-
 def _check_perturbation(data: InitialData, domain: Domain | None) -> None:
     if not (added := data.start.perturbation):
         return
