@@ -21,6 +21,7 @@ from sweep.scattering.direct.general.transform import Errors, transformed
 
 MAX_DIGITS = 200
 _DOUBLE_ROUNDING = 2.0**-52
+_MEANINGLESS = 1e-2  # an error for which a looser tolerance is no advice
 
 
 @isolated
@@ -131,6 +132,11 @@ def _in_mpmath(values: Sequence[mpc], error: float) -> xarray.Variable:
 
 
 def _shortfall(aim: float, error: float, errors: Errors, is_rounded: bool) -> str:
+    if is_rounded and errors.eigenvalues > _MEANINGLESS:
+        return (
+            "the rounding of these data decides their spectrum: it moves the eigenvalues by "
+            f"{errors.eigenvalues:.0e}; give a formula, or a function of an mpmath number"
+        )
     enough = 10.0 ** math.ceil(math.log10(2 * error))
     cause, cure = "", ""
     if is_rounded:

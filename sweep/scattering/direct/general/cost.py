@@ -13,8 +13,8 @@ import numpy as np
 from sweep.scattering.data import Size
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ANGLE
+from sweep.scattering.direct.general.search import BITS_FOR_A_SOLITON
 
-_BITS_FOR_A_SOLITON = 2.8  # that the dressing of a hump can lose
 _BAND_TO_LINE = 1.7  # the line reaches this many times the band, since its ends lie far deeper
 _NONLINEAR_REACH = 20  # in eps over the width: how much further a strong hump radiates
 _PRODUCT_SECONDS = 6e-11  # of two limbs, in one lane
@@ -82,15 +82,17 @@ class Forecast:
 
     @property
     def size(self) -> Size:
-        lost = _BITS_FOR_A_SOLITON * self.eigenvalues + self._damping / math.log(2)
-        return Size(self.solitons, lost, self.pulse.eps, self.pulse.height, self._breadth)
+        lost = BITS_FOR_A_SOLITON * self.eigenvalues + self._damping / math.log(2)
+        return Size(
+            self.solitons, lost, self.pulse.eps, self.pulse.height, self._breadth, by_a_scheme=True
+        )
 
     @property
     def seconds(self) -> float:
         """For the search, whose rounds grow with the zeros, and then for two schemes."""
         N, pulse = self.eigenvalues, self.pulse
         steps = 2 * self._half_length * math.hypot(self._breadth, pulse.height) / ANGLE / pulse.eps
-        search = sweep_seconds(steps, 4, 700 + N * (20 + N / 3), 60 + _BITS_FOR_A_SOLITON * N)
+        search = sweep_seconds(steps, 4, 700 + N * (20 + N / 3), 60 + BITS_FOR_A_SOLITON * N)
         bits = 60 + 2 * self.size.lost_bits
         schemes = 2 * sweep_seconds(steps, 8, self.nodes + 10 * N, bits)
         return _START_SECONDS + search + schemes + 2e-5 * self.solitons**2

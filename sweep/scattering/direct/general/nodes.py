@@ -30,6 +30,7 @@ from sweep.scattering.discrete import Solitons
 
 MOST_NODES = 6_000
 _SCAN_POINTS = 96
+_CENTRE_DEPTH = 20  # the centre is midway between where the data fall to exp(-this)
 _END_MARGIN = 4  # the jump at the data's ends lies below what the nodes could show by exp(-this)
 _OFFSETS = 8  # of the nodes, among which the one furthest from the zeros is chosen
 
@@ -78,7 +79,8 @@ def reach_of(pulse: Pulse, depth: float, dip: float, horizon: float) -> Reach:
     low, high = pulse.band.ends(aim)
     scanned = max(2.5 * pulse.band.radius(aim), pulse.height)
     damping = depth + dip + max(math.log(scanned / pulse.height), 0) + 2
-    centre = 0.0 if pulse.wave.is_plainly_even else sum(pulse.unfaded_ends(depth)) / 2
+    # It must not depend on the depth, since finer data may replace these on one side alone.
+    centre = 0.0 if pulse.wave.is_plainly_even else sum(pulse.unfaded_ends(_CENTRE_DEPTH)) / 2
     probe = None
     while True:
         reach = Reach(low, high, depth, damping, centre, horizon)

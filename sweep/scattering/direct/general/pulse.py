@@ -126,7 +126,11 @@ class Pulse:
         for side, fade in enumerate(self._fades):
             if fade and (self._has_series or (fade.end(depth) - ends[side]) * fade.width < 0):
                 ends[side] = fade.end(depth)
-        return ends[0], ends[1]
+        return (-ends[1], ends[1]) if self.is_even else (ends[0], ends[1])
+
+    @property
+    def is_even(self) -> bool:
+        return self.wave.is_plainly_even and self.is_smooth and not self.band.middle
 
     @property
     def _has_series(self) -> bool:
@@ -150,6 +154,8 @@ class Pulse:
             while (sizes * scipy.special.expit(fade.exponent(survey.x))).max() > level:
                 fade = replace(fade, centre=fade.centre + width / 2)
             fades.append(fade)
+        if self.is_even and fades[1]:
+            fades[0] = _Fade(-fades[1].centre, -fades[1].width, level)
         return fades
 
     @functools.cached_property
@@ -160,10 +166,10 @@ class Pulse:
     def on_numbers(self, x: Sequence[mpfr]) -> list[mpfr | mpc]:
         """At the precision of the gmpy2 context."""
         values = (self._series if self._has_series else self.wave).on_numbers(list(x))
-        for fade in self._fades:
-            if fade:
-                pairs = zip(values, x, strict=True)
-                values = [u / (1 + gmpy2.exp(fade.exponent(point))) for u, point in pairs]
+        unseen = -gmpy2.get_context().precision * math.log(2)
+        for fade in filter(None, self._fades):
+            for n in np.flatnonzero(fade.exponent(np.array(x, float)) > unseen).tolist():
+                values[n] /= 1 + gmpy2.exp(fade.exponent(x[n]))
         if self.band.middle:
             rate = 2 * self.band.middle / self.exact_eps()
             pairs = zip(values, x, strict=True)

@@ -20,7 +20,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.errors import SweepError
-from sweep.scattering.data import Mirror, Part, Recipe, ScatteringData, Scheme
+from sweep.scattering.data import Mirror, Part, Recipe, ScatteringData, Scheme, Size
 from sweep.scattering.direct.general.nodes import Nodes, Poles, Reach, reach_of
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ANGLE, Steps, points_within, step_error
@@ -30,7 +30,7 @@ from sweep.scattering.direct.general.zeros import NotFound, Zeros
 from sweep.scattering.discrete import bits_for
 from sweep.scattering.inverse.pointwise import Pointwise
 from sweep.scattering.line import Line
-from sweep.scattering.recipes import numbers_of, part_of
+from sweep.scattering.recipes import numbers_of, part_of, remembered
 
 _NODES_IN_A_PART = 256
 _RIVAL_SLACK = 8  # how much more the rival may change the data, and leave out
@@ -50,6 +50,30 @@ class Aims:
 
 
 @dataclass(frozen=True)
+class _MirrorOf:
+    """The `Recipe` for the left side of another's data."""
+
+    recipe: Recipe
+
+    @property
+    def even(self) -> bool:
+        return self.recipe.even
+
+    @property
+    def size(self) -> Size:
+        return self.recipe.size
+
+    @property
+    def seconds(self) -> float:
+        return self.recipe.seconds
+
+    def first(self) -> ScatteringData:
+        mirror = remembered(self.recipe).mirror
+        assert mirror
+        return mirror.data
+
+
+@dataclass(frozen=True)
 class Looking:
     aims: Aims
 
@@ -60,15 +84,15 @@ class Looking:
         pulse = self.aims.pulse
         search = searched(pulse, self.aims.refinement)
         reach = reach_of(pulse, -math.log(pulse.level), search.dip, self.aims.horizon)
-        values = *dataclasses.astuple(reach), search.lost_bits, search.dip
+        values = *dataclasses.astuple(reach), search.lost_bits, search.dip, search.points
         return _packed([*values, *search.zeros, *search.drifts])
 
     def then(self, parts: Sequence[Part]) -> Solving:
         values = [complex(value) for value in _unpacked(parts[0])]
-        count = len(dataclasses.fields(Reach)) + 2
-        *reach, lost, dip = (value.real for value in values[:count])
+        count = len(dataclasses.fields(Reach)) + 3
+        *reach, lost, dip, points = (value.real for value in values[:count])
         zeros, drifts = (tuple(half.tolist()) for half in np.reshape(values[count:], (2, -1)))
-        return Solving(self.aims, Search(zeros, drifts, lost, dip), Reach(*reach))
+        return Solving(self.aims, Search(zeros, drifts, lost, dip, int(points)), Reach(*reach))
 
 
 @dataclass(frozen=True)
@@ -185,7 +209,7 @@ class Solving:
     def _versions(self) -> tuple[_Version, _Version]:
         aims, reach, pulse = self.aims, self.reach, self.aims.pulse
         radians, radius = self._radians(aims.horizon), self._radius * 1.25**aims.refinement
-        points = points_within(_RIVAL_SLACK * pulse.level / radians)
+        points = max(points_within(_RIVAL_SLACK * pulse.level / radians), self.search.points + 1)
         good = math.ceil(math.log2(radians * (len(self.search.zeros) + 1) / pulse.level))
         good += 8 + 32 * aims.refinement
         rough = Pulse(pulse.wave, _RIVAL_SLACK * pulse.level, shaken=True)
@@ -236,7 +260,8 @@ class Solving:
         # The fade, the copies, and the ends of samples.
         error = 2 * pulse.level * pulse.height + pulse.cut + left_out + each * self._radians(0)
         growth = each * (self._radians(1) - self._radians(0))
-        return replace(own, scheme=Scheme(other, aims.finer, error, growth))
+        finer = aims.finer if view == 1 else _MirrorOf(aims.finer)
+        return replace(own, scheme=Scheme(other, finer, error, growth))
 
     def then(self, parts: Sequence[Part]) -> Checking:
         _transfer.cache_clear()

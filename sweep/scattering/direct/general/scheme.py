@@ -97,6 +97,12 @@ class Steps:
         values = np.nan_to_num(self.pulse.wave.on_array(x.ravel())).reshape(x.shape)
         return float((np.abs(values) ** 2 * lengths * weights / 2).sum())
 
+    def _values(self, x: list[mpfr]) -> list[mpfr | mpc]:
+        if not (self.pulse.is_even and self.left == -self.right):
+            return self.pulse.on_numbers(x)
+        right = self.pulse.on_numbers(x[len(x) // 2 :])
+        return right[::-1][: len(x) // 2] + right
+
     def table(self, bits: int) -> LongArray:
         """As `kernels` describes it."""
         points, terms, lanes = self.points, self.terms, _WIDTH * LANES
@@ -117,7 +123,7 @@ class Steps:
             edges, eps = np.array(self._edges(), object), self.pulse.exact_eps()
             lengths = np.diff(edges)
             x = edges[:-1, None] + lengths[:, None] * np.array(nodes, object)
-            values = np.array(self.pulse.on_numbers(x.ravel().tolist()), object).reshape(x.shape)
+            values = np.array(self._values(x.ravel().tolist()), object).reshape(x.shape)
             rows = np.column_stack([values / eps, np.full(len(x), mpc(-1j) / self.length)])
             rows *= lengths[:, None]
             for first in range(0, self.count, lanes):

@@ -13,10 +13,12 @@ from sweep.errors import InputError, SweepError
 from sweep.scattering.direct.general.contour import Box, Complexes, Contour, logs_of
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ROUGH_POINTS, Steps
-from sweep.scattering.direct.general.transfer import Probe
+from sweep.scattering.direct.general.transfer import Probe, Transfer
 from sweep.scattering.direct.general.zeros import NotFound, rough_zeros
 
 MOST_EIGENVALUES = 500
+BITS_FOR_A_SOLITON = 2.8  # by which a, and so the dressing, can shrink: as for a Gaussian
+_AGREEMENT, _MOST_POINTS = 0.3, 24  # of two schemes, in a; and of a scheme
 _CLEARANCE = 16  # the data's ends lie below the least |a| on the real axis by exp(-this)
 _MASS_ERROR = 2e-4  # relative: of the rough scheme, and of the radiation outside the box
 _WIDENING, _MOST_TRIES = 1.5, 4
@@ -28,6 +30,7 @@ class Search:
     drifts: tuple[complex, ...]  # g'/g at each; see `zeros`
     lost_bits: float  # the most, at any of them
     dip: float  # the largest -log |a| along the real axis
+    points: int  # of the scheme that proved to be enough
 
     def arrays(self) -> tuple[Complexes, Complexes]:
         return np.array(self.zeros, complex), np.array(self.drifts, complex)
@@ -73,16 +76,43 @@ def searched(pulse: Pulse, first_attempt: int = 0) -> Search:
     raise SweepError(f"the eigenvalues could not be found: {cause}")
 
 
-def _searched(pulse: Pulse, box: Box, fineness: float) -> Search:
+def _probe(pulse: Pulse, depth: float, radius: float, points: int) -> Probe:
+    """With a table that should last through the search."""
+    steps = Steps.across(pulse, depth, radius, points)
+    bits = steps.guard_bits + 64 + max(depth / math.log(2), BITS_FOR_A_SOLITON * pulse.solitons)
+    return Probe(steps, 0, Transfer(steps, math.ceil(bits)))
+
+
+def _deep_enough(pulse: Pulse, box: Box, radius: float) -> tuple[Probe, float]:
+    """A rough scheme whose ends add no zeros, and their depth."""
     bottom = (np.linspace(box.left, box.right, 64) + 1j * box.bottom).astype(np.complex128)
     depth = _CLEARANCE + 8.0
     while True:
-        probe = Probe(Steps.across(pulse, depth, fineness * radius_of(pulse, box), ROUGH_POINTS))
+        probe = _probe(pulse, depth, radius, ROUGH_POINTS)
         dip = -logs_of(probe, bottom)[0].real.min()
         if dip + _CLEARANCE <= depth:
-            break
-        depth = 2 * dip + _CLEARANCE  # the ends themselves may have kept a from falling further
-    contour = Contour.round(box, probe)
+            return probe, depth
+        depth = 3 * dip + _CLEARANCE  # the ends themselves may have kept a from falling further
+
+
+def _counted(pulse: Pulse, box: Box, radius: float) -> tuple[Probe, Contour]:
+    """By a scheme that a finer one agrees with along the real axis, where zeros could cross.
+
+    Zeros can be exponentially sensitive even to a smooth error, as for a strongly chirped sech.
+    """
+    probe, depth = _deep_enough(pulse, box, radius)
+    while probe.steps.points <= _MOST_POINTS:
+        contour = Contour.round(box, probe)
+        finer = _probe(pulse, depth + 4, radius, probe.steps.points * 4 // 3 + 1)
+        logs, _ = logs_of(finer, contour.points[contour.on_bottom])
+        if np.abs(np.exp(logs - contour.logs[contour.on_bottom]) - 1).max() < _AGREEMENT:
+            return probe, contour
+        probe = finer
+    raise NotFound("no two schemes agree on a along the real axis")
+
+
+def _searched(pulse: Pulse, box: Box, fineness: float) -> Search:
+    probe, contour = _counted(pulse, box, fineness * radius_of(pulse, box))
     if contour.count < 0:
         raise NotFound("a winds backwards round them")
     zeros, losses = np.zeros(0, complex), np.zeros(0)
@@ -90,8 +120,8 @@ def _searched(pulse: Pulse, box: Box, fineness: float) -> Search:
         zeros, losses = rough_zeros(probe, contour, spacing_of(pulse))
     check_mass(probe.steps, contour, zeros)
     dip = -contour.logs[contour.on_bottom].real.min()
-    drifts = contour.cauchy(zeros).tolist()
-    return Search(tuple(zeros.tolist()), tuple(drifts), losses.max(initial=0), max(dip, 0))
+    found, drifts = (tuple(values.tolist()) for values in (zeros, contour.cauchy(zeros)))
+    return Search(found, drifts, losses.max(initial=0), max(dip, 0), probe.steps.points)
 
 
 def check_mass(steps: Steps, contour: Contour, zeros: Complexes) -> None:
@@ -99,5 +129,6 @@ def check_mass(steps: Steps, contour: Contour, zeros: Complexes) -> None:
     found, rule_error = contour.mass(zeros, pulse.eps)
     # A jump J puts about eps J² / (2π Λ) into the radiation past |λ| = Λ.
     of_kinks = len(pulse.breaks) * pulse.eps * pulse.height**2 / np.ptp(contour.points.real)
-    if abs(found - mass) > _MASS_ERROR * mass + rule_error + of_kinks:
+    unseen = pulse.eps * -contour.box.bottom  # a quarter of what a zero on the axis would add
+    if abs(found - mass) > _MASS_ERROR * mass + rule_error + of_kinks + unseen:
         raise NotFound(f"with {len(zeros)} of them the mass is {found:.6g}, and not {mass:.6g}")

@@ -53,7 +53,7 @@ class Series:
         harmonics = np.arange(len(x)) - len(x) // 2
         wavenumbers = 2 * math.pi * harmonics / (spacing * len(x))
 
-        def transform(u: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        def transform(u: NDArray[np.inexact]) -> NDArray[np.complex128]:
             return scipy.fft.fftshift(scipy.fft.fft(u, norm="forward"))
 
         is_clear = np.abs(transform(values)) > _CLEAR_OF_NOISE * np.linalg.norm(noise) / len(x)

@@ -31,7 +31,7 @@ from sweep.scattering.direct.general.search import (
 from sweep.scattering.direct.general.transfer import MATCHING_BITS, Probe, Transfer
 from sweep.scattering.direct.general.zeros import Zeros
 
-_SPARE = 20  # the coarser scheme aims this far under the tolerance, and the finer as far again
+_SPARE = 8  # the coarser scheme aims this far under the tolerance, and the finer as far again
 _SHORTER = 1.1  # the finer scheme's steps
 _MOST_TRIES = 6
 _LEAST_SHARE = 1e-270  # the survey follows no tail further
@@ -61,7 +61,7 @@ class _Problem:
     # Whether the values' errors must be smooth in k to many digits, as the dressing needs.
     for_dressing: bool
 
-    def steps(self, share: float, dip: float, *, finer: bool) -> tuple[Steps, Steps]:
+    def steps(self, share: float, dip: float, fewest: int, *, finer: bool) -> tuple[Steps, Steps]:
         """For the zeros, and for `lam`, with errors of about that share."""
         share /= _SPARE if finer else 1
         pulse = Pulse(self.wave, share)
@@ -70,7 +70,8 @@ class _Problem:
         # The error of a constant grows with the distance from x = 0.
         radians = 1 + radius * (right - left + abs(left + right)) / pulse.eps
         pulse = Pulse(self.wave, max(share / radians, _LEAST_SHARE), shaken=not finer)
-        depth, points = dip - math.log(pulse.level), points_within(_SPARE**finer * share / radians)
+        depth = dip - math.log(pulse.level)
+        points = max(points_within(_SPARE**finer * share / radians), fewest)
         furthest = float(np.abs(self.lam - pulse.band.middle).max(initial=0))
         for_zeros, for_lam = (
             Steps.across(pulse, depth, _SHORTER**finer * one, points + finer)
@@ -79,7 +80,7 @@ class _Problem:
         return for_zeros, for_lam
 
     def seconds(self, share: float) -> float:
-        for_zeros, for_lam = self.steps(share, 0, finer=True)
+        for_zeros, for_lam = self.steps(share, 0, 0, finer=True)
         bits = 60 - math.log2(share)
         return 2 * sum(
             sweep_seconds((one.right - one.left) / one.length, one.points, sweeps, bits)
@@ -88,7 +89,7 @@ class _Problem:
 
     def version(self, search: Search, share: float, *, finer: bool) -> Transform:
         """With the zeros on and just below the real axis, and no errors."""
-        steps, for_lam = self.steps(share, search.dip, finer=finer)
+        steps, for_lam = self.steps(share, search.dip, search.points + 3, finer=finer)
         good = 8 + 12 * finer - math.floor(math.log2(steps.pulse.level))
         lost, dip = math.ceil(search.lost_bits), math.ceil(search.dip / math.log(2))
         good_in_zeros = good + lost * self.for_dressing
