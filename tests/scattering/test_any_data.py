@@ -1,0 +1,193 @@
+"""The solution by inverse scattering from data that are not bell-shaped, and each of its checks."""
+
+import dataclasses
+import itertools
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import random_humps
+import xarray
+from support import reference
+
+import sweep
+from sweep.initial.wave import Wave
+from sweep.scattering import recipes
+from sweep.scattering.data import ScatteringData
+from sweep.scattering.direct.general import rounds
+from sweep.scattering.direct.general.problem import AnyData
+from sweep.scattering.inverse import solution
+from sweep.scattering.inverse.solution import Solution
+from sweep.scattering.line import Line
+
+slow = pytest.mark.slow
+METHOD = "inverse-scattering"
+X = np.linspace(-1.5, 1.5, 13)
+LOPSIDED = Wave.checked("exp(-x^2)*(1 + x/2 + x^2/4)", eps=Fraction(1, 6), phase="0.3*tanh(x)")
+
+
+def problems():
+    rows = reference("any_data_points")
+    for keys, group in itertools.groupby(rows, lambda r: (r["profile"], r["phase"], r["eps"])):
+        is_long = keys[1] != "0"
+        yield pytest.param(*keys, list(group), id=" ".join(keys), marks=[slow] * is_long)
+
+
+@pytest.mark.parametrize(("profile", "phase", "eps", "rows"), list(problems()))
+def test_the_reference_points_are_met(profile, phase, eps, rows):
+    x, t = (sorted({float(row[name]) for row in rows}) for name in "xt")
+    u = sweep.solve(profile, x, t, eps=eps, phase=phase, method=METHOD)
+    known = [complex(float(row["re"]), float(row["im"])) for row in rows]
+    found = [u.sel(x=float(row["x"]), t=float(row["t"])).item() for row in rows]
+    assert found == pytest.approx(known, abs=u.attrs["error"] + 1e-9)
+    assert u.attrs["error"] <= 1e-8
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        *(random_humps.HARD[name] for name in ("a collision", "a zero on the axis")),
+        *(pytest.param(random_humps.HARD[f"{n} like humps"], marks=slow) for n in ("two", "three")),
+        *(pytest.param(random_humps.problem(seed), marks=slow) for seed in (1, 2, 3)),
+    ],
+    ids=lambda problem: f"{problem.profile} {problem.phase}",
+)
+def test_split_step_agrees_within_the_two_estimates(problem):
+    keys = problem._asdict() | {"x": random_humps.X, "tolerance": 1e-7}
+    ours, theirs = (sweep.solve(**keys, method=method) for method in (METHOD, "split-step"))
+    assert abs(ours - theirs).max() <= ours.attrs["error"] + theirs.attrs["error"]
+
+
+def test_the_collision_is_one():
+    profile, phase, eps, _ = random_humps.HARD["a collision"]
+    first, second = sweep.spectrum(profile, eps=eps, phase=phase).eigenvalue.values[:2]
+    assert abs(first - second) < 1e-6
+
+
+def test_data_that_move_far_from_the_origin_are_those_at_rest_boosted():
+    """At many times and few places, some of which the data cross, and some very far off."""
+    t, x, eps = np.linspace(-2, 2, 9), np.array([-1e4, 47, 50.5, 1e4]), 0.25
+    u = sweep.solve("exp(-(x - 50)^2)", x, t, eps=eps, phase="2*x", method=METHOD)
+    for time in t:
+        at_rest = sweep.solve("gaussian", x - 50 - 2 * time, time, eps=eps).values
+        boosted = at_rest * np.exp(2j * (x - time) / eps)
+        assert u.sel(t=time).values == pytest.approx(boosted, abs=2e-8)
+
+
+def test_samples_give_the_solution_of_their_formula_within_the_estimate():
+    x = np.linspace(-7, 7, 501)
+    samples = xarray.DataArray(
+        np.exp(-(x**2) + 0.3j * 6 * np.tanh(x)) * (1 + x / 2 + x**2 / 4), {"x": x}
+    )
+    u = sweep.solve(samples, X, 0.6, eps="1/6", method=METHOD)
+    assert abs(u.values - evaluated(made()).u).max() <= u.attrs["error"] + evaluated(made()).error
+
+
+def made():
+    return recipes.remembered(AnyData.checked(LOPSIDED, 1e-8, 0.6))
+
+
+def evaluated(data, t=0.6, tolerance=1e-8):
+    return Solution(data, tolerance).along(Line("x", t), X)
+
+
+def test_rounds_and_their_parts_can_travel_and_be_done_in_any_order():
+    step = AnyData.checked(LOPSIDED, 1e-8, 0.6).first()
+    while not isinstance(step, ScatteringData):
+        copy = pickle.loads(pickle.dumps(step))
+        assert copy.identity == step.identity
+        step = step.then([copy.part(index) for index in reversed(range(step.parts))][::-1])
+    assert np.array_equal(evaluated(pickle.loads(pickle.dumps(step))).u, evaluated(made()).u)
+
+
+def test_a_later_time_gets_other_nodes_and_is_not_answered_from_the_old():
+    near, far = (AnyData.checked(LOPSIDED, 1e-8, t) for t in (-0.55, 3))
+    assert near == made().recipe != far
+    with pytest.raises(sweep.SweepError, match="serve only up to"):
+        evaluated(made(), -3)
+
+
+_HORIZONS = itertools.count(0.61, 0.001)
+
+
+def _miss_an_eigenvalue(monkeypatch):
+    honest = rounds.searched
+
+    def searched(*arguments):
+        found = honest(*arguments)
+        return dataclasses.replace(found, zeros=found.zeros[1:], drifts=found.drifts[1:])
+
+    monkeypatch.setattr(rounds, "searched", searched)
+
+
+def _shrink(name, factor):
+    def sabotage(monkeypatch):
+        honest = rounds.reach_of
+
+        def reach_of(*arguments):
+            reach = honest(*arguments)
+            return dataclasses.replace(reach, **{name: factor * getattr(reach, name)})
+
+        monkeypatch.setattr(rounds, "reach_of", reach_of)
+
+    return sabotage
+
+
+def _lower_the_order(monkeypatch):
+    monkeypatch.setattr(rounds, "points_within", lambda error: 2)
+    monkeypatch.setattr(rounds, "step_error", lambda points, angle: 0.0)
+    honest = rounds.searched
+    monkeypatch.setattr(rounds, "searched", lambda *a: dataclasses.replace(honest(*a), points=1))
+
+
+def _round_the_zeros(monkeypatch):
+    honest = rounds.Zeros.polished
+
+    def polished(self, good):
+        points, found = honest(self, good)
+        return [rounds.mpc(point, precision=good // 3) for point in points], found
+
+    monkeypatch.setattr(rounds.Zeros, "polished", polished)
+
+
+@pytest.mark.parametrize(
+    "sabotage",
+    [
+        pytest.param(_miss_an_eigenvalue, id="a missed eigenvalue"),
+        pytest.param(_shrink("high", 0.4), id="a short line"),
+        pytest.param(_shrink("horizon", -1.5), id="a short period"),
+        pytest.param(_lower_the_order, id="a poor scheme"),
+        pytest.param(_round_the_zeros, id="too few digits"),
+    ],
+)
+def test_the_estimate_shows_each_fault(sabotage, monkeypatch):
+    right = evaluated(made()).u
+    sabotage(monkeypatch)
+    monkeypatch.setattr(solution, "_MOST_REFINEMENTS", 0)
+    # Solitons are cached by their recipe, so this one must be like no other.
+    recipe = dataclasses.replace(made().recipe, horizon=next(_HORIZONS))
+    result = evaluated(recipes.made(recipe))
+    assert 1e-8 < abs(result.u - right).max() <= result.error
+
+
+def test_a_scheme_that_falls_short_is_refined_until_the_tolerance_holds():
+    coarse = recipes.remembered(dataclasses.replace(made().recipe, digits=5))
+    assert coarse.scheme.error > 1e-8
+    result = evaluated(coarse)
+    assert abs(result.u - evaluated(made()).u).max() <= result.error <= 1e-8
+
+
+@pytest.mark.parametrize(
+    ("profile", "keys", "cause"),
+    [
+        ("exp(-abs(x - 1))", {}, "a kink at x = 1"),
+        ("exp(-x^2)", {"phase": "abs(x)"}, "a kink at x = 0"),
+        ("1/(1 + (x - 1)^2)", {"phase": "sech(x)"}, "slow tail"),
+        ("x*exp(-x^2)", {"t": 1e4}, r"nodes up to \|t\|"),
+        ("x*exp(-x^2)", {"eps": 1e-4}, "solitons"),
+    ],
+)
+def test_what_is_out_of_reach_is_refused_with_the_cause_and_the_way_on(profile, keys, cause):
+    with pytest.raises(sweep.InputError, match=f"{cause}.*use split-step"):
+        sweep.solve(profile, **{"x": 0, "t": 0.5, "eps": 0.1, "method": METHOD} | keys)
