@@ -86,9 +86,10 @@ def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Fun
     if name == "^" and not contains(operands[1], "x"):
         nudges = None  # a negative base needs its whole power
     others = [_compose(operand, table, off_axis, nudges) for operand in operands[1:]]
-    if table is on_arrays() and not off_axis and may_leave_range(tree):
+    if table is on_arrays() and may_leave_range(tree):
+        compose = functools.partial(_in_plain_doubles, off_axis=off_axis)
         return within_range(
-            tree, first, lambda base, x: apply(base, *(f(x) for f in others)), _in_plain_doubles
+            tree, first, lambda base, x: apply(base, *(f(x) for f in others)), compose
         )
     if not others:
         return lambda x: apply(first(x))
@@ -113,10 +114,10 @@ def _continued(tree: Tree, first: Function, table: Table, nudges: _Nudges) -> Fu
 
 
 @functools.lru_cache(maxsize=256)
-def _in_plain_doubles(tree: Tree) -> Function:
+def _in_plain_doubles(tree: Tree, off_axis: bool) -> Function:
     """With no second try `within_range`, which would double the work at each level of a formula."""
     with gmpy2.context(precision=53):
-        return _compose(tree, dict(on_arrays()), False)
+        return _compose(tree, dict(on_arrays()), off_axis)
 
 
 @functools.lru_cache(maxsize=256)

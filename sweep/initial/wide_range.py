@@ -15,7 +15,21 @@ from sweep.initial.tree import Tree, is_positive, is_real, split
 _OnArray = Callable[[Values], Values]
 
 _LEAST_NORMAL = 2.0**-1022
-_JOINED = {"*": np.add, "/": np.subtract, "+": np.logaddexp}
+
+
+def _log_of_sum(first: Values, second: Values) -> Values:
+    """As np.logaddexp, which takes no complex numbers."""
+    if not (np.iscomplexobj(first) or np.iscomplexobj(second)):
+        return np.logaddexp(first, second)
+    larger = np.where(first.real >= second.real, first, second)
+    return larger + np.log(np.exp(first - larger) + np.exp(second - larger))
+
+
+_JOINED: dict[str, Callable[[Values, Values], Values]] = {
+    "*": np.add,
+    "/": np.subtract,
+    "+": _log_of_sum,
+}
 
 
 def may_leave_range(tree: Tree) -> bool:
@@ -27,7 +41,7 @@ def may_leave_range(tree: Tree) -> bool:
 def within_range(
     tree: Tree, base: _OnArray, apply: Callable[..., Values], compose: Callable[[Tree], _OnArray]
 ) -> _OnArray:
-    """Such a formula at real x, as `apply(base(x), x)` wherever a double holds the base.
+    """Such a formula, as `apply(base(x), x)` wherever a double holds the base.
 
     `compose` gives the function of any part of the formula.
     """
@@ -35,7 +49,7 @@ def within_range(
 
     def function(x: Values) -> Values:
         values = base(x)
-        held = (values > _LEAST_NORMAL) & (values < np.inf)
+        held = (np.abs(values) > _LEAST_NORMAL) & (np.abs(values) < np.inf)
         if np.all(held):
             return apply(values, x)
         if name == "log":
@@ -53,7 +67,7 @@ def _logarithm(tree: Tree, x: Values, compose: Callable[[Tree], _OnArray]) -> Va
             return compose(power)(x)
         case ("cosh" | "sech" as name, operand):
             angle = compose(operand)(x)
-            return (np.logaddexp(angle, -angle) - math.log(2)) * (1 if name == "cosh" else -1)
+            return (_log_of_sum(angle, -angle) - math.log(2)) * (1 if name == "cosh" else -1)
         case ("sqrt", base) if is_positive(base):
             return _logarithm(base, x, compose) / 2
         case ("^", base, power) if is_positive(base):

@@ -156,3 +156,12 @@ def test_nested_calls_do_not_double_the_work_at_each_level(call, levels):
     for x in (np.array([100, 900.0]), np.array([100 + 0.1j])):
         drop = levels * np.log(2) if "log" in call else 0
         assert formula.on_array(x)[0] == pytest.approx(x[0] - drop)
+
+
+def test_a_power_outlasts_the_range_of_its_operand_off_the_axis_too():
+    expected = (2 * np.exp(-0.5j)) ** 0.02 * np.exp(-18)
+    assert abs(Formula.parse("sech(x)^0.02").on_array(np.array(900 + 0.5j)) / expected - 1) < 1e-12
+    root = Formula.parse("exp(noise(x, 9, 4, 1) - x^2/2)^0.5")
+    same = Formula.parse("exp(noise(x, 9, 4, 1)/2 - x^2/4)")
+    for x in (np.array(45.0), np.array(45 + 0.01j)):
+        assert abs(root.on_array(x) / same.on_array(x) - 1) < 1e-12
