@@ -95,7 +95,7 @@ class Formula:
         return list(map(self.function(), x))
 
     def on_array(self, x: NDArray[Any]) -> NDArray[Any]:
-        """The formula in double precision, at real or complex points."""
+        """In double precision, in the shape of x; complex if either x or the formula is."""
         return evaluation.on_array(self.tree, x)
 
     @property

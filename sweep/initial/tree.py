@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 from gmpy2 import mpfr
 
@@ -12,7 +12,7 @@ from sweep.inputs.exact import fraction_text
 
 # A leaf is a Fraction that is not negative, "x", "pi", "i", a `Computed`, or the name of a
 # parameter that is still open. Any other node is (name, *operands).
-Tree = Any
+Tree: TypeAlias = "Fraction | str | Computed | tuple[Tree, ...]"
 
 _INFIX = ("+", "-", "*", "/", "^")
 _LONGEST_EXACT = 4096  # bits of a fraction on the way to a whole number
