@@ -23,8 +23,9 @@ _POINTS_FOR_EACH_ORDER = 6  # a few points can look smooth by chance
 
 # These were fitted to the difference between the Gaussian's solution and its ensemble (N <= 28)
 # on uniform grids of 9 to 1,025 points, so as to cover the true error of over 99% of them.
-_SAFETY = {"rms": 2.5, "mean": 2.0, "max": 1.5}  # the aliased error over its measure
-_FOR_HIDDEN = {"rms": 25.0, "mean": 5.0, "max": 5.0}  # the same, for one hidden spike
+# benchmarks/sampling_error.py measures that share, and fits the first two again.
+SAFETY = {"rms": 2.5, "mean": 2.0, "max": 1.5}  # the aliased error over its measure
+FOR_HIDDEN = {"rms": 25.0, "mean": 5.0, "max": 5.0}  # the same, for one hidden spike
 # A spike is about eps / max |u| wide. A step of more widths than this can miss its top. The ripple
 # then shows only its skirts, and counts for more in proportion to the excess, up to a limit.
 _STEP_IN_WIDTHS, _MOST_FOR_SKIRTS = 2.2, 3.5
@@ -72,7 +73,7 @@ class Grid:
         hidden = skirts**2 * roughness * self.norm(values, "rms")[..., None]
         if norm == "max":
             peaks = [_peak(values[..., piece], x[piece]) for piece in pieces]
-            aliased = np.maximum(_SAFETY[norm] * np.abs(ripple), _FOR_HIDDEN[norm] * hidden)
+            aliased = np.maximum(SAFETY[norm] * np.abs(ripple), FOR_HIDDEN[norm] * hidden)
             return np.max(peaks, axis=0) - value + aliased.max(axis=-1)
 
         power = 2 if norm == "rms" else 1
@@ -80,16 +81,16 @@ class Grid:
         integral = sum(_hermite_integral(integrand[..., piece], x[piece]) for piece in pieces)
         length = sum(x[piece][-1] - x[piece][0] for piece in pieces)
         smooth = _FOR_SMOOTH * np.abs(integral / length - value**power)
-        one_spike = _FOR_HIDDEN[norm] * (weights * hidden**power).max(axis=-1)
+        one_spike = FOR_HIDDEN[norm] * (weights * hidden**power).max(axis=-1)
         if norm == "mean":
             aliased = _in_quadrature(weights * ripple) + _kinks(values, weights)
-            return smooth + np.maximum(_SAFETY[norm] * aliased, one_spike)
+            return smooth + np.maximum(SAFETY[norm] * aliased, one_spike)
         # Spikes alias with unrelated phases along x, and a wave train along the spectrum.
         spikes = _in_quadrature(weights * np.abs(ripple) ** 2)
         size = scipy.fft.next_fast_len(len(x))
         spectrum = np.abs(scipy.fft.fft(np.sqrt(weights) * ripple, size)) ** 2
         trains = _in_quadrature(spectrum) / size
-        aliased = np.maximum(_SAFETY[norm] * (spikes + trains), one_spike)
+        aliased = np.maximum(SAFETY[norm] * (spikes + trains), one_spike)
         return np.sqrt(value**2 + smooth + aliased) - value
 
 
