@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 # Of the standard article class: points across a page, and rows down it.
 _PAGE_WIDTH, _PAGE_ROWS = 345, 36
@@ -33,11 +34,11 @@ def joined(*parts: str) -> Phrase:
     return Phrase("".join(parts), "".join(map(_latex, parts)))
 
 
-def number(value: float, form: str, mark: str = "") -> Phrase:
+def number(value: float | Decimal, form: str, mark: str = "") -> Phrase:
     """A number in a table, with a mark after it if it is flagged: STAR or DAGGER."""
     text, latex = "-", "--"
-    if math.isfinite(value):
-        text = format(value, form)
+    if math.isfinite(value) or isinstance(value, Decimal):
+        text = format(value or 0.0, form)  # a Decimal's zero has an exponent of its own
         digits, _, power = text.partition("e")
         latex = rf"${digits}\times10^{{{int(power)}}}$" if power else f"${digits}$"
     return Phrase(text + mark, latex + _MARKS[mark])

@@ -60,7 +60,8 @@ def _span(option: str, text: str | None) -> Span | None:
     if text is None:
         return None
     ends = re.split(r"\.\.|[,:]", text.strip("[]() "), maxsplit=1)
-    if len(ends) != 2:
+    is_ambiguous = "..." in text and "." not in ends[0]  # 0...5 may end at 5 or at 0.5
+    if len(ends) != 2 or is_ambiguous:
         raise InputError(f"{option} takes a range such as 1..2, 1.. or ..2, not {text!r}")
     return span_of(option, [end.strip() or None for end in ends])
 

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 import typer.core
 
-from sweep import __version__
 from sweep.errors import InputError, SweepError
+from sweep.version import __version__
 
 
 class _Commands(typer.core.TyperGroup):
@@ -255,6 +255,41 @@ def export(
     from sweep.cli.queries import export_command
 
     export_command(store, out, variables or [], force)
+
+
+@app.command()
+def spectrum(
+    profile: Annotated[str, typer.Argument(help="A formula in x, or a netCDF file of samples.")],
+    eps: Annotated[str | None, typer.Option(metavar="NUMBER", help="Give this or --N.")] = None,
+    N: Annotated[
+        str | None, typer.Option("--N", "--n", metavar="NUMBER", help="For a bell shape.")
+    ] = None,
+    amplitude: Annotated[str, typer.Option(metavar="NUMBER", help="On the profile.")] = "1",
+    phase: Annotated[
+        str | None, typer.Option(metavar="FORMULA", help="The data have exp(i phase / eps).")
+    ] = None,
+    lam: Annotated[
+        str | None,
+        typer.Option(metavar="POINTS", help="Also a and b at real lambda: 0,0.5 or -1..1:21."),
+    ] = None,
+    tolerance: Annotated[str, typer.Option(metavar="NUMBER", help="On every value.")] = "1e-10",
+    digits: Annotated[int | None, typer.Option(metavar="K", help="Give so many digits.")] = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Give the eigenvalues of decaying data, their constants, and the coefficients a and b."""
+    from sweep.cli.spectrum import spectrum_command
+
+    spectrum_command(
+        profile,
+        lam,
+        format,
+        N=N,
+        eps=eps,
+        amplitude=amplitude,
+        phase=phase,
+        tolerance=tolerance,
+        digits=digits,
+    )
 
 
 @app.command()

@@ -22,11 +22,12 @@ def named_source(dataset: xarray.Dataset, text: str) -> tuple[xarray.Dataset, So
     try:
         source = source_named(dataset, text)
     except InputError:
-        file, variable = _file_named(text)
-        if file is None:
+        found = field_named(text)
+        if found is None:
             raise
+        field, file = found
         with at(f"{file}:"):
-            source = references.given_source(dataset, _read(file, variable), file.name)
+            source = references.given_source(dataset, field, file.name)
             return _covered(dataset, source), source
     if source.kind == "run" and source.name.lower() == LIMIT.name:
         _say(f'"{text}" is a run here; the limit eps → 0 is "{word_for_limit(dataset)}".')
@@ -37,17 +38,18 @@ def _say(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
-def _file_named(text: str) -> tuple[Path | None, str | None]:
-    """FILE or FILE:VARIABLE, if the text can be meant so."""
+def field_named(text: str) -> tuple[xarray.DataArray, Path] | None:
+    """The array in FILE or FILE:VARIABLE, and that file; None if the text is not meant so."""
     head, _, tail = text.rpartition(":")
     for name, variable in ((text, None), (head, tail)):
         location = location_of(name)
         is_file = isinstance(location, Path) and os.path.isfile(location)
         if is_file or name.lower().endswith(_ENDINGS):
             if not isinstance(location, Path):
-                raise InputError(f"a reference must be a local file; download {location} first")
-            return location, variable
-    return None, None
+                raise InputError(f"a netCDF file must be local; download {location} first")
+            with at(f"{location}:"):
+                return _read(location, variable), location
+    return None
 
 
 def _read(file: Path, variable: str | None) -> xarray.DataArray:

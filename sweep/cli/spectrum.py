@@ -1,0 +1,111 @@
+"""`sweep spectrum`"""
+
+import json
+import math
+import re
+from decimal import Decimal
+
+import mpmath
+import numpy as np
+import xarray
+
+from sweep.analysis.formats import Phrase, Table, as_csv, as_latex, as_text, joined, number
+from sweep.analysis.records import Record
+from sweep.api.arguments import coordinates
+from sweep.api.spectrum import spectrum
+from sweep.cli.references import field_named
+from sweep.errors import InputError
+from sweep.inputs.text import at, shown
+from sweep.inputs.values import whole
+
+_MOST_POINTS = 100_000
+_DOUBLE_DECIMALS = 15
+_COLUMNS = {"k": ("eigenvalue", "log_constant", "constant"), "lam": ("a", "b")}
+_SYMBOLS = {"eigenvalue": r"\lambda", "log_constant": r"\log\gamma", "constant": r"\gamma"}
+_TITLES = {"k": "Eigenvalues and their constants", "lam": "Scattering coefficients"}
+
+
+def _points(text: str) -> np.ndarray:
+    """From a list such as 0,1/2,1 or from LOW..HIGH:COUNT."""
+    evenly = re.fullmatch(r"(.+?)\.\.(.+):(.+)", text)
+    if evenly:
+        with at("--lam: the count"):
+            count = whole(evenly[3], 2, _MOST_POINTS)
+        low, high = coordinates("--lam", [evenly[1], evenly[2]])
+        return np.linspace(low, high, count)
+    if ".." in text:
+        raise InputError(f"--lam takes a list such as 0,0.5 or a range -1..1:21, not {shown(text)}")
+    return coordinates("--lam", text.split(","))
+
+
+def _parts(value: complex | mpmath.mpc, digits: int | None) -> list[float | Decimal]:
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    parts = [Decimal(mpmath.nstr(part, digits)) for part in (value.real, value.imag)]
+    noise = max(part.copy_abs() for part in parts).scaleb(-(digits or 0))
+    return [part if part.copy_abs() > noise else Decimal(0) for part in parts]
+
+
+def _records(found: xarray.Dataset, dim: str, digits: int | None) -> tuple[list[str], list[Record]]:
+    """The column names, and a row for each eigenvalue or each real lambda."""
+    names = [name for name in _COLUMNS[dim] if name in found]
+    header = [dim, *(f"{name}_{part}" for name in names for part in ("real", "imag"))]
+    rows = []
+    for label, *values in zip(*(found[key].values.tolist() for key in (dim, *names)), strict=True):
+        parts = [part for value in values for part in _parts(value, digits)]
+        rows.append(dict(zip(header, [label, *parts], strict=True)))
+    return header, rows
+
+
+def _table(found: xarray.Dataset, dim: str, digits: int | None) -> Table:
+    """Each number to the decimals that its error leaves."""
+    names, rows = _records(found, dim, digits)
+    header: list[str] = [Phrase(dim, "$k$" if dim == "k" else r"$\lambda$")]
+    columns: list[list[str]] = [[number(label, "z.10g") for label in found[dim].values]]
+    for column in names[1:]:
+        name, _, part = column.rpartition("_")
+        word = {"real": "Re", "imag": "Im"}[part]
+        header.append(Phrase(f"{word} {name}", f"{word} ${_SYMBOLS.get(name, name)}$"))
+        most = digits if digits and found[name].dtype == object else _DOUBLE_DECIMALS
+        decimals = min(max(-math.log10(found[name].attrs["error"] or 10.0**-most), 1), most)
+        form = f"z.{most - 1}e" if name == "constant" else f"z.{int(decimals)}f"
+        columns.append([number(row[column], form) for row in rows])  # type: ignore[arg-type]
+    eps, error = number(found.attrs["eps"], ".10g"), number(found.attrs["error"], ".0e")
+    title = joined(_TITLES[dim], Phrase(" at eps = ", r" at $\varepsilon =$ "), eps, ", to ", error)
+    notes = ["There are no eigenvalues."] * (not rows)
+    return Table(title, header, [list(row) for row in zip(*columns, strict=True)], 1, dim, notes)
+
+
+def spectrum_command(
+    profile: str,
+    lam: str | None,
+    format: str,
+    *,
+    N: str | None,
+    eps: str | None,
+    amplitude: str,
+    phase: str | None,
+    tolerance: str,
+    digits: int | None,
+) -> None:
+    samples = field_named(profile)
+    found = spectrum(
+        profile if samples is None else samples[0],
+        None if lam is None else _points(lam),
+        N=N,
+        eps=eps,
+        amplitude=amplitude,
+        phase=phase,
+        tolerance=tolerance,
+        digits=digits,
+    )
+    dims = [dim for dim in _COLUMNS if dim in found.dims]
+    if format == "json":  # long numbers are text, which no reader rounds
+        lists = {"eigenvalues": "k", "coefficients": "lam"}
+        listed = {key: _records(found, dim, digits)[1] for key, dim in lists.items() if dim in dims}
+        print(json.dumps(found.attrs | listed, indent=1, default=str))
+    elif format == "csv":
+        print(as_csv(*_records(found, dims[-1], digits)))
+    else:
+        tables = [_table(found, dim, digits) for dim in dims]
+        print(as_latex(*tables) if format == "latex" else "\n\n".join(map(as_text, tables)))
