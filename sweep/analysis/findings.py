@@ -113,5 +113,5 @@ def findings(dataset: xarray.Dataset, result: xarray.Dataset | None) -> str:
     if flagged := int(result["flagged"].sum()):
         total = int(result[measure_of(result).name].count())
         verb = "is flagged, and enters" if flagged == 1 else "are flagged, and enter"
-        sentences.append(f"Of {total:,} cells, {flagged:,} {verb} no fit.")
+        sentences.append(f"Of {total:,} distances, {flagged:,} {verb} no fit.")
     return " ".join(sentences)

@@ -37,7 +37,7 @@ def field_in(dataset: xarray.Dataset, name: str | None = None) -> xarray.DataArr
     if name is None or name not in fields:
         wanted = "u or rho" if name is None else shown(name)
         present = f"only {', '.join(fields)}" if fields else "nothing"
-        raise InputError(f"the reference has no variable {wanted}; along x it has {present}")
+        raise InputError(f"there is no variable {wanted}; along x there is {present}")
     inherited = {"error": dataset.attrs["error"]} if "error" in dataset.attrs else {}
     return fields[name].rename(name).assign_attrs(inherited | fields[name].attrs)
 
@@ -52,8 +52,10 @@ def given_source(dataset: xarray.Dataset, field: xarray.DataArray, place: str = 
     stated_error(field)
     origin = _origin(dataset, field)
     fixed = {name: field[name].item() for name in _fixed_in(field) if name in dataset.coords}
-    if origin is not None and field.name == "u_pde" and fixed.keys() == {"run"}:
-        return Source("run", fixed["run"])
+    if origin is not None and field.name == "u_pde" and "run" in field.coords:
+        is_whole = fixed.keys() & dataset.sizes.keys() <= {"run"}
+        if is_whole and field["run"].size == 1:
+            return Source("run", field["run"].item())
     if "x" not in field.dims and field["x"].ndim:  # as in a table, whose index is its rows
         field = field.swap_dims({field["x"].dims[0]: "x"})
     name = "u" if field.name in (None, _UNNAMED_IN_FILE) else str(field.name)

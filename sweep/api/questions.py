@@ -79,8 +79,10 @@ def source_of(dataset: xarray.Dataset, argument: str, value: object) -> Source:
     """A run may be given as its own part of the store, and a user's array in a Dataset."""
     if isinstance(value, Source):
         return value
+    if isinstance(value, xarray.Dataset) and "run" in value.coords:
+        value = value["u_pde" if "u_pde" in value else "run"]
     if isinstance(value, xarray.Dataset):
-        value = value["run"] if "run" in value.coords else references.field_in(value)
+        value = references.field_in(value)
     if isinstance(value, xarray.DataArray):
         if "run" in value.coords and "x" not in {*value.coords, *value.dims}:
             value = value["run"]

@@ -85,6 +85,7 @@ def test_the_smallest_eps_of_the_store_brings_its_own_error(data):
     np.testing.assert_allclose(result.u_l2, data.eps**2 - 1e-4, atol=1e-15)
     assert result.flag_reason.values.tolist() == ["reference", "", "", ""]
     assert result.against == "u_pde (run = a, eps = 0.01)"
+    assert rates(data, against=data.sel(run="a", eps=0.01)).against == result.against
     data["pde_error"].loc[{"eps": 0.01}] = 1e-4
     result = rates(data, against=own, quantity="u", eps=(0.02, None)).sel(t=0.1).squeeze()
     assert result.flag_reason.values.tolist() == ["error", "", ""]
@@ -153,6 +154,17 @@ def test_a_run_named_limit_and_the_limit_are_both_reached_and_told_apart(over_ep
     assert "limit" in plot.convergence(data, ax).get_ylabel()  # the default is the true limit
     again = rates(difference(data, "a", "limit"))
     assert "limit" not in plot.convergence(again, ax).get_ylabel()
+
+
+def test_the_commands_tell_a_run_named_limit_from_the_limit(run, tmp_path):
+    pde = {"limit": {"tolerance": 1e-6}, "b": {"tolerance": 1e-5}}
+    run(profile="sech", eps=[0.3, 0.4], t=0.1, x=np.arange(-16, 17) / 8, pde=pde)
+    done = command("rates", tmp_path / "store.zarr", "--against", "limit")
+    assert "against the run named limit" in done.stdout and '"dispersionless"' in done.stderr
+    for words in ([], ["--against", "dispersionless"]):
+        done = command("rates", tmp_path / "store.zarr", "--format", "json", *words)
+        alphas = {fit["run"]: fit["alpha"] for fit in json.loads(done.stdout)["fits"]}
+        assert alphas == pytest.approx({"limit": 2, "b": 2}, abs=0.02)
 
 
 @pytest.mark.parametrize(
