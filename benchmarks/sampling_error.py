@@ -54,7 +54,10 @@ def main():
     for norm in ("rms", "mean", "max"):
         share, count = coverage(data, norm)
         factors = f"{sampling.SAFETY[norm]:g} and {sampling.FOR_HIDDEN[norm]:g}"
-        print(f"{norm}: {share:.1%} of {count} cells are covered, with the factors {factors}; ", end="")
+        print(
+            f"{norm}: {share:.1%} of {count} cells are covered, with the factors {factors}; ",
+            end="",
+        )
         print(f"for {COVERED:.0%}, {least_scale(data, norm)}")
 
 
