@@ -121,3 +121,10 @@ def test_a_tail_outlasts_the_underflow_of_its_base(profile):
     u = sweep.solve(profile, x, 0, N=3, method="inverse-scattering")
     exact = [float(mpmath.sech(point) ** 0.02) for point in x]
     assert np.abs(u.values - exact).max() <= u.error + 1e-13 <= 1e-8
+
+
+def test_such_a_tail_is_continued_off_the_axis():
+    z = np.array([3 + 1j, 800 + 1j, -900 + 0.5j])
+    exact = [complex(mpmath.sech(point) ** 0.02) for point in z]
+    np.testing.assert_allclose(Formula.parse("sech(x)^0.02").on_array(z), exact, rtol=1e-13)
+    assert sweep.breaking_time("sech(x)^0.03") < sweep.breaking_time("sech(x)^0.02") < 1.5
