@@ -12,7 +12,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.errors import InputError
-from sweep.initial.doubles import Points, Shape, finite_values
+from sweep.initial.doubles import Points, Shape, Values, finite_values
 from sweep.initial.formula import Formula, Parameters
 from sweep.initial.profile import (
     Profile,
@@ -133,7 +133,7 @@ class Wave:
                 values[index] *= mpc(cosine, sine)
         return [value if gmpy2.is_finite(value) else mpfr(0) for value in values]
 
-    def on_array(self, x: Points) -> np.ndarray:
+    def on_array(self, x: Points) -> Values:
         """In double precision, at rising x; NaN where the data are undefined."""
         values = float(self.amplitude) * finite_values(self.shape, x)
         if not self.phase:
