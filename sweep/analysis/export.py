@@ -185,7 +185,8 @@ def _chosen(dataset: xarray.Dataset, names: Sequence[str], suffix: str) -> xarra
 
 def export(dataset: xarray.Dataset, path: Path, names: Sequence[str], *, replace: bool) -> None:
     """Write these variables, or by default all that the format holds. The file appears whole."""
-    if (suffix := path.suffix.lower()) not in _WRITERS:
+    suffix = path.suffix.lower()
+    if suffix not in _WRITERS:
         raise InputError(f"{path} must end in .nc (netCDF), .mat (MATLAB) or .csv")
     if path.is_dir() or (path.exists() and not replace):
         cure = "" if path.is_dir() else ", or give --force to replace it"

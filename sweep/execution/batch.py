@@ -7,7 +7,6 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
-from typing import Any
 
 import distributed
 import platformdirs
@@ -32,20 +31,20 @@ from sweep.execution.systems import QUEUES
 
 
 def check_usable(file: ClusterFile) -> None:
+    """Raise InputError now for whatever would keep this machine from submitting the jobs."""
     job_script(file)
     command = QUEUES[file.system].submit_command
     if not shutil.which(command):
         raise InputError(f"{command} was not found; run this on a node that can submit jobs")
-    if file.interface and file.interface not in (known := psutil.net_if_addrs()):
-        raise InputError(
-            f"this machine has no interface {file.interface}; it has {', '.join(known)}"
-        )
+    if file.interface and file.interface not in psutil.net_if_addrs():
+        known = ", ".join(psutil.net_if_addrs())
+        raise InputError(f"this machine has no interface {file.interface}; it has {known}")
 
 
 class _BatchCluster(Cluster):
     """Its fleet works in a thread, because a busy queue takes a minute over a command."""
 
-    def __init__(self, client: Any, capacity: int, fleet: Fleet) -> None:
+    def __init__(self, client: distributed.Client, capacity: int, fleet: Fleet) -> None:
         super().__init__(client, capacity)
         self._fleet, self._census = fleet, Census()
         self._error: Exception | None = None
@@ -81,7 +80,7 @@ class _BatchCluster(Cluster):
 
 
 @contextlib.contextmanager
-def _tls_keys() -> Iterator[Any]:
+def _tls_keys() -> Iterator[distributed.Security]:
     """A key for one run. Compute nodes must read it, so it goes under the home directory."""
     tls.tls_mender()()
     made, home = distributed.Security.temporary(), platformdirs.user_cache_path("nls-sweep")
@@ -99,6 +98,7 @@ def _tls_keys() -> Iterator[Any]:
 
 @contextlib.contextmanager
 def batch_cluster(file: ClusterFile) -> Iterator[Cluster]:
+    """A scheduler in this process. Jobs are sent as the driver calls `tend`, and end with it."""
     if file.logs:
         try:
             os.makedirs(file.logs, exist_ok=True)

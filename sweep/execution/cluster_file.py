@@ -5,7 +5,6 @@ import os
 import re
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
 
 from dask.utils import parse_bytes
 
@@ -48,7 +47,7 @@ class ClusterFile:
         return self.log_directory and os.path.expanduser(self.log_directory)
 
 
-def _value(key: str, value: Any) -> Any:
+def _value(key: str, value: object) -> object:
     if key == "system":
         return choice(value, SYSTEMS, "batch system")
     if key in ("max_jobs", "cores"):

@@ -11,7 +11,6 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import dask
 import distributed
@@ -54,7 +53,7 @@ class Listener:
 
     notice: Callable[[str], None]
     fraction: Callable[[str, float], None]  # a task's key, from the moment that it starts
-    result: Callable[[str, Any], None]  # a task's key, and its result or the cluster's exception
+    result: Callable[[str, object], None]  # a task's key, and its result or the cluster's error
 
 
 # Takes a key, a pickled task and its priority. Gives a function that lets go of the task.
@@ -63,7 +62,9 @@ Submit = Callable[[str, bytes, float], Callable[[], object]]
 
 @dataclass
 class Cluster:
-    client: Any
+    """What the driver sends tasks to. Subclasses also start and replace the workers."""
+
+    client: distributed.Client
     capacity: int = 0  # threads that may yet arrive
 
     @property
@@ -85,7 +86,7 @@ class Cluster:
         topic = f"sweep-{uuid.uuid4().hex}"
         runner = task_runner(fingerprint(), topic)
 
-        def fetch(future: Any) -> None:
+        def fetch(future: distributed.Future) -> None:
             try:
                 listener.result(future.key, future.result())
             except BaseException as error:
@@ -150,7 +151,7 @@ def wrong_version(worker: str, found: str) -> InputError:
     )
 
 
-def given_client(client: Any) -> Cluster:
+def given_client(client: object) -> Cluster:
     if not isinstance(client, distributed.Client) or client.status != "running":
         raise InputError("client must be a running distributed.Client")
     if client.scheduler.address.startswith("tls://"):
@@ -190,7 +191,7 @@ def _workers_without_main() -> Iterator[None]:
     """A spawned process reruns the user's script, which without a guard spawns without end."""
     prepare = multiprocessing.spawn.get_preparation_data
 
-    def without_main(name: str) -> dict[str, Any]:
+    def without_main(name: str) -> dict[str, object]:
         ours = name.startswith("Dask Worker process")
         return {k: v for k, v in prepare(name).items() if not (ours and k.startswith("init_main"))}
 
@@ -205,7 +206,7 @@ def has_dashboard() -> bool:
     return importlib.util.find_spec("bokeh") is not None
 
 
-def announce_dashboard(client: Any) -> None:
+def announce_dashboard(client: distributed.Client) -> None:
     if has_dashboard():
         say(f"Dashboard: {client.dashboard_link}")
 

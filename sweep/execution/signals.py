@@ -4,9 +4,8 @@ import contextlib
 import multiprocessing.resource_tracker
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FrameType
-from typing import Any
 
 
 def _on_hang_up(number: int, frame: FrameType | None) -> None:
@@ -36,7 +35,7 @@ def hang_up_interrupts() -> Iterator[None]:
 def deferred_signals() -> Iterator[threading.Event]:
     """Turn an interrupt into a flag, so that it never lands in the middle of something."""
     flag = threading.Event()
-    previous: dict[signal.Signals, Any] = {}
+    previous: dict[signal.Signals, Callable[[int, FrameType | None], object] | int | None] = {}
 
     def note(number: int, frame: FrameType | None) -> None:
         flag.set()

@@ -9,7 +9,6 @@ import logging
 import pickle
 import time
 from collections.abc import Callable
-from typing import Any
 
 import distributed
 
@@ -30,10 +29,10 @@ def version_probe() -> Callable[[], str]:
     return installed_version
 
 
-def census_taker() -> Callable[[Any], list[dict[str, Any]]]:
+def census_taker() -> Callable[[distributed.Scheduler], list[dict[str, object]]]:
     """For the scheduler to run. It gives the fields of a `clusters.Worker` for each worker."""
 
-    def take_census(dask_scheduler: Any) -> list[dict[str, Any]]:
+    def take_census(dask_scheduler: distributed.Scheduler) -> list[dict[str, object]]:
         return [
             {
                 "name": str(worker.name),
@@ -47,16 +46,16 @@ def census_taker() -> Callable[[Any], list[dict[str, Any]]]:
     return take_census
 
 
-def task_runner(expected: str, topic: str) -> Callable[[bytes], Any]:
+def task_runner(expected: str, topic: str) -> Callable[[bytes], object]:
     """The runner gives the task's result, or as a string the worker's version if that is wrong.
 
     It posts (the task's key, the fraction done) to the topic, from the moment that it starts.
     """
     probe = version_probe()
 
-    def run_task(task: bytes) -> Any:
-        if (found := probe()) != expected:
-            return found
+    def run_task(task: bytes) -> object:
+        if probe() != expected:
+            return probe()
         from sweep.execution.worker import execute_on_worker
 
         return execute_on_worker(task, topic)
@@ -64,7 +63,7 @@ def task_runner(expected: str, topic: str) -> Callable[[bytes], Any]:
     return run_task
 
 
-def execute_on_worker(task: bytes, topic: str) -> Any:
+def execute_on_worker(task: bytes, topic: str) -> object:
     _forward_notices()
     worker = distributed.get_worker()
     if worker.address.startswith("tls://"):
@@ -73,7 +72,7 @@ def execute_on_worker(task: bytes, topic: str) -> Any:
     return execute(task, lambda fraction: worker.log_event(topic, (key, fraction)))
 
 
-def execute(task: bytes, report: Callable[[float], None]) -> Any:
+def execute(task: bytes, report: Callable[[float], None]) -> object:
     """The task's result, or its Failure. Meanwhile `report` hears of the fraction done."""
     report(0.0)
     from sweep.execution.progress import fraction_listener
