@@ -36,7 +36,7 @@ notebooks: .venv/installed-notebooks .venv/installed-hpc
 	cp "$$work"/*.ipynb notebooks
 
 benchmarks: .venv/installed-benchmarks
-	for name in ensemble true_solution stages peak work_precision scaling; do \
+	for name in ensemble true_solution stages peak work_precision scaling timings; do \
 	    $(BIN)/python benchmarks/$$name.py || exit; \
 	done
 
