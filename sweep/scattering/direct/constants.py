@@ -8,10 +8,10 @@ eta, and only that sum needs many digits.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
 from sweep.errors import SweepError
 from sweep.multifloat.array import Doubles
@@ -32,7 +32,7 @@ def _rule(b: Reflection, scale: float, count: int) -> tuple[Doubles, Doubles]:
     return kappa[kept], weights[kept]
 
 
-def log_moduli(b: Reflection, scale: float, heights: Sequence[Any]) -> list[Any]:
+def log_moduli(b: Reflection, scale: float, heights: Sequence[mpfr]) -> list[mpfr]:
     """From the η_k, at the context's precision. `scale` is that of the finest detail at κ = 0."""
     probes = np.geomspace(float(heights[-1]), float(heights[0]), 16)[:, None]
     count, last = 24, np.full(len(probes), np.inf)

@@ -9,15 +9,19 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
+from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.inputs.text import shown
 from sweep.multifloat.array import Doubles
+
+Extrapolable = TypeVar("Extrapolable", Doubles, NDArray[np.object_])
 
 _LARGEST_ANGLE = 0.5  # by which one step may turn ψ
 _FEWEST_STEPS, MOST_STEPS = 8, 2**18
@@ -39,7 +43,7 @@ class Grid:
         s = spacing * (np.arange(self.steps)[::-1] + 0.5)
         return spacing * self.scale * np.cosh(s), _values(profile, self.scale * np.sinh(s))
 
-    def exact_cells(self, profile: Profile) -> Iterator[tuple[Any, Any]]:
+    def exact_cells(self, profile: Profile) -> Iterator[tuple[mpfr, mpfr]]:
         """The same, at the precision of the gmpy2 context."""
         A, spacing, half = profile.function(), gmpy2.mpfr(self.end) / self.steps, self.scale / 2
         ratio = gmpy2.exp(spacing)
@@ -96,8 +100,8 @@ def coarsest_grid(profile: Profile, eps: float) -> Grid:
     return best
 
 
-def extrapolated(values: Sequence[Any], factors: Sequence[int]) -> Any:
-    """Romberg's limit of values, or arrays of them, from grids with so many times the steps."""
+def extrapolated(values: Sequence[Extrapolable], factors: Sequence[int]) -> Extrapolable:
+    """Romberg's limit of arrays from grids with so many times the steps."""
     row = list(values)
     for order in range(1, len(row)):
         for i in range(len(row) - order):

@@ -7,10 +7,10 @@ can be coarse, as long as it is the same for every k and its roots are found to 
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
 from sweep.errors import SweepError
 from sweep.initial.profile import Profile
@@ -63,7 +63,7 @@ class _Shooter:
         to_come = np.append(np.cumsum(each[::-1])[::-1], 0)
         return to_come[np.minimum(self._starts + _RUN, self._steps)].astype(int).tolist()
 
-    def misses(self, heights: list[Any], first: int, damping: list[int], bits: int) -> list[Any]:
+    def misses(self, heights: list[mpfr], first: int, damping: list[int], bits: int) -> list[mpfr]:
         """The tangent of θ(0) less its target, for the eigenvalues from the `first` on."""
         width = -(-len(heights) // LANES)
         state = LongArray.of([1.0] * (4 * LANES * width), bits, width=width)
@@ -78,7 +78,7 @@ class _Shooter:
         return [p[k] / q[k] if (first + k) % 2 else q[k] / p[k] for k in range(len(heights))]
 
 
-def _polished(shooter: _Shooter, rough: Doubles, first: int, unit: float, bits: int) -> list[Any]:
+def _polished(shooter: _Shooter, rough: Doubles, first: int, unit: float, bits: int) -> list[mpfr]:
     """Each round works to twice the bits that are right so far."""
     damping, working = shooter.damping(rough), 2 * _DOUBLE_BITS + _GUARD_BITS
     older = [gmpy2.mpfr(eta) + math.ldexp(unit, -_DOUBLE_BITS) for eta in rough.tolist()]
@@ -101,7 +101,7 @@ def _polished(shooter: _Shooter, rough: Doubles, first: int, unit: float, bits: 
     return []
 
 
-def polished(profile: Profile, eps: Fraction, grid: Grid, rough: Doubles, bits: int) -> list[Any]:
+def polished(profile: Profile, eps: Fraction, grid: Grid, rough: Doubles, bits: int) -> list[mpfr]:
     """The heights of the grid's eigenvalues to that many bits, from those in double precision."""
     shooter = _Shooter(profile, eps, grid, max(bits, 2 * _DOUBLE_BITS) + _GUARD_BITS)
     unit, heights = min(float(eps) / profile.width, profile.height), []

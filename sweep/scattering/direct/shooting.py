@@ -15,9 +15,11 @@ exact at eta = 0, so every grid has the right number of them.
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
+from gmpy2 import mpfr
 
 from sweep.errors import SweepError
 from sweep.initial.profile import Profile
@@ -29,8 +31,10 @@ from sweep.scattering.direct.grid import MOST_STEPS, Grid, coarsest_grid, extrap
 _NOISE = 1e-13  # of the height: what rounding leaves in an extrapolated eigenvalue
 _FEWEST_GRIDS, _MOST_GRIDS = 4, 9
 
+Real = TypeVar("Real", Doubles, mpfr)
 
-def coefficients(length: Any, A: Any, eps: Any) -> tuple[Any, Any]:
+
+def coefficients(length: Real, A: Real, eps: Real | float) -> tuple[Real, Real]:
     """g and τ. A Padé form of the tangent is as good, since extrapolation removes its error."""
     angle = length * A / eps
     square = angle * angle
@@ -92,11 +96,14 @@ def _first_guesses(profile: Profile, grid: Grid, eps: float, count: int) -> Doub
 class Shots:
     """The eigenvalues' heights on grids of 1, 2, 3, ... times the steps of the first."""
 
-    grid: Grid
+    grids: list[Grid]
     heights: list[Doubles]
+    limit: Doubles  # good to about 1e-13 of the height
 
-    def limit(self, grids: int | None = None) -> Doubles:
-        return extrapolated(self.heights[:grids], range(1, len(self.heights) + 1))
+
+def _on_grid(profile: Profile, eps: float, grid: Grid, guesses: Doubles) -> Doubles:
+    g, tau = coefficients(*grid.cells(profile), eps)
+    return _roots(guesses, g, tau, 1.5 * profile.height, min(eps / profile.width, profile.height))
 
 
 def shoot(profile: Profile, eps: float, count: int, aim: float, refinement: int = 0) -> Shots:
@@ -105,25 +112,26 @@ def shoot(profile: Profile, eps: float, count: int, aim: float, refinement: int 
     Each refinement doubles the steps.
     """
     grid, noise = coarsest_grid(profile, eps).times(2**refinement), _NOISE * profile.height
-    unit = min(eps / profile.width, profile.height)
     while grid.steps <= MOST_STEPS:
-        shots, heights = Shots(grid, []), _first_guesses(profile, grid, eps, count)
-        error, gain = math.inf, 1.0
-        for n in range(1, _MOST_GRIDS + 1):
-            g, tau = coefficients(*grid.times(n).cells(profile), eps)
-            shots.heights.append(heights := _roots(heights, g, tau, 1.5 * profile.height, unit))
-            if n > 1 and not (seen := np.abs(shots.limit() - shots.limit(n - 1)).max()) < noise:
-                error, gain = seen, error / seen if math.isfinite(error) else 1.0
-            elif n > 1:  # below the noise, the trend must serve
+        heights = [_on_grid(profile, eps, grid, _first_guesses(profile, grid, eps, count))]
+        limit, error, gain = heights[0], math.inf, 1.0
+        for n in range(2, _MOST_GRIDS + 1):
+            heights.append(_on_grid(profile, eps, grid.times(n), heights[-1]))
+            before, limit = limit, extrapolated(heights, range(1, n + 1))
+            seen = float(np.abs(limit - before).max())
+            if seen < noise:  # the trend must serve
                 error = min(error / max(gain, 30), noise)
+            else:
+                error, gain = seen, error / seen if math.isfinite(error) else 1.0
             if n >= _FEWEST_GRIDS and error <= aim:
-                return shots
+                return Shots([grid.times(factor) for factor in range(1, n + 1)], heights, limit)
         grid = grid.times(2)
     raise SweepError(f"the true eigenvalues of {shown(profile.shape.text)} did not converge")
 
 
-def true_heights(profile: Profile, N: int) -> Doubles:
-    """The imaginary parts of the N eigenvalues, largest first, to about 1e-13 of the height."""
-    if profile.is_sech:  # Satsuma and Yajima
-        return float(profile.amplitude) * (np.arange(N, 0, -1) - 0.5) / N
-    return shoot(profile, float(profile.eps(N)), N, 3 * _NOISE * profile.height).limit()
+def true_heights(profile: Profile, N: int | Fraction) -> Doubles:
+    """The imaginary parts of the eigenvalues, largest first, to about 1e-13 of the height."""
+    count = math.ceil(N - Fraction(1, 2))
+    if profile.is_sech or not count:  # Satsuma and Yajima
+        return float(profile.amplitude) * (float(N) - 0.5 - np.arange(count)) / float(N)
+    return shoot(profile, float(profile.eps(N)), count, 3 * _NOISE * profile.height).limit

@@ -120,7 +120,7 @@ class Scattering:
             digits = self.digits + _DIGITS_FOR_A_REFINEMENT * self.refinement
             aim = profile.height * 10.0**-digits / (4 * magnification)
             shots = shoot(profile, eps, self.count, aim, self.refinement)
-            heights = shots.limit()
+            heights = shots.limit
         bits = self.bits or (bits_for(log2_sensitivity_of(1j * heights)) if self.count else 64)
         return _Polishing(self, shots, reflection_of(profile, eps), bits)
 
@@ -140,12 +140,11 @@ class _Polishing:
 
     @property
     def identity(self) -> object:
-        return self.bits, self.parts, self.shots and self.shots.grid
+        return self.bits, self.parts, self.shots and self.shots.grids
 
     def part(self, index: int) -> Part:
         assert self.shots
-        factor = self.parts - index
-        grid, rough = self.shots.grid.times(factor), self.shots.heights[factor - 1]
+        grid, rough = self.shots.grids[-1 - index], self.shots.heights[-1 - index]
         return part_of(polished(self.problem.profile, self.problem.eps, grid, rough, self.bits))
 
     def then(self, parts: Sequence[Part]) -> ScatteringData:
@@ -166,13 +165,13 @@ class _Polishing:
 
     def _heights(self, parts: Sequence[Part]) -> tuple[list[mpfr], list[mpfr]]:
         """From all the grids, and from one fewer."""
-        if not parts:
+        if self.shots is None:
             top, eps = to_mpfr(self.problem.profile.amplitude), to_mpfr(self.problem.eps)
             exact = [top - eps * (k + 0.5) for k in range(self.problem.count)]
             return exact, exact
         grids = [np.array(numbers_of(part), object) for part in reversed(parts)]
-        factors = range(1, len(grids) + 1)
-        return extrapolated(grids, factors).tolist(), extrapolated(grids[:-1], factors).tolist()
+        steps = range(1, len(grids) + 1)
+        return extrapolated(grids, steps).tolist(), extrapolated(grids[:-1], steps).tolist()
 
     def _scale(self, heights: Sequence[mpfr]) -> float:
         """About the distance in κ from 0 to the nearest zero of a, above the axis or below it."""
