@@ -212,7 +212,8 @@ class Driver:
             raise _lost(error) from error
 
     def _collect(self, key: str, result: object) -> None:
-        if (flight := self._flights.pop(key, None)) is None:  # it was taken from a paused worker
+        flight = self._flights.pop(key, None)
+        if flight is None:  # it was taken from a paused worker
             return
         flight.release()
         if isinstance(result, distributed.KilledWorker):

@@ -133,7 +133,7 @@ class ScatteringJob:
         for index in range(step.parts):
             saved = self._checkpoints.load(self._name(index))
             if saved:
-                self._parts[index] = restore(saved)
+                self._parts[index] = restore(saved, list)
             else:
                 accept = functools.partial(self._take_part, recipe, step, index)
                 lacking.append(Assignment(PartTask(step, index), accept, self._label))
@@ -201,7 +201,7 @@ class ScatteringJob:
                 place = _Place(field, columns, origin, number, cuts.slabs)
                 saved = cuts.slabs > 1 and self._checkpoints.load(self._slab_name(place, first))
                 if saved:
-                    self._add(place, first, restore(saved))
+                    self._add(place, first, restore(saved, Slab))
                     continue
                 x = points[number * cuts.slab_points :][: cuts.slab_points]
                 task = IstTask(solution, times, x, together=bool(cuts.together))

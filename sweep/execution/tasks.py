@@ -5,7 +5,7 @@ import pickle
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -174,7 +174,7 @@ class PdeTask:
         deadline, start = time.monotonic() + self.wall_seconds, time.thread_time()
         data = self.one.data(self.run, self.times)
         run = self.method.solver(data, list(map(exact_time, self.times.tolist())), self.x)
-        state, spent = restore(self.checkpoint) if self.checkpoint else (run.start(), 0.0)
+        state, spent = restore(self.checkpoint, tuple) if self.checkpoint else (run.start(), 0.0)
         failure = None
         try:
             while not run.finished(state):
@@ -234,5 +234,8 @@ class _StateUnpickler(pickle.Unpickler):
         raise SweepError(f"a checkpoint names {module}.{name}, which no run of this tool does")
 
 
-def restore(checkpoint: bytes) -> Any:  # whatever its maker saved under that name
-    return _StateUnpickler(io.BytesIO(checkpoint)).load()
+def restore(checkpoint: bytes, kind: type[Result]) -> Result:
+    value = _StateUnpickler(io.BytesIO(checkpoint)).load()
+    if not isinstance(value, kind):
+        raise SweepError(f"a checkpoint holds no {kind.__name__}")
+    return value

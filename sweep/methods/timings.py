@@ -12,7 +12,8 @@ import numpy as np
 from sweep.contexts import isolated
 from sweep.methods.protocol import Cost, Method
 from sweep.multifloat.array import Doubles
-from sweep.scattering.inverse.cost import Cuts
+from sweep.scattering.inverse import work
+from sweep.scattering.rates import PRODUCT_SECONDS
 from sweep.solvers.initial import InitialData
 
 
@@ -55,7 +56,7 @@ def sample_seconds(data: InitialData, limbs: int) -> float:
     if wave:
         return (1 + bool(wave.phase) + added) * FORMULA_SAMPLE * limbs
     assert solitons
-    dressing = Cuts.of(solitons.size, 0.0, np.arange(1024.0), np.zeros(1)).cell_seconds / 1024
+    dressing = work.point(solitons.size, 0.0, np.zeros(1), np.zeros(1)) * PRODUCT_SECONDS
     return (added * FORMULA_SAMPLE + SOLITON_SAMPLE + dressing) * math.sqrt(limbs)
 
 

@@ -1,8 +1,7 @@
 """The size of the largest study that is accepted."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
 from sweep.errors import InputError
 
@@ -21,7 +20,7 @@ MAX_RUN_OUTPUT = 2**25  # times × points of one PDE run, which holds them until
 MAX_COORDINATE = 10**12
 
 
-def check_size(axes: Mapping[str, Any], times: int, points: int, runs: int) -> None:
+def check_size(axes: Mapping[str, Collection[float]], times: int, points: int, runs: int) -> None:
     """Refuse a grid that passes a limit, given the labels on the axes of its cases."""
     cases = math.prod(map(len, axes.values()))
     cells = cases * times * (("N" in axes) + runs)

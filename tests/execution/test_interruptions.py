@@ -94,7 +94,7 @@ def test_finished_slabs_and_segments_are_not_done_again(study, repeated, tmp_pat
 )
 def test_a_checkpoint_can_name_only_plain_data(module, name):
     with pytest.raises(sweep.SweepError, match=name):
-        restore(b"\x80\x04c" + f"{module}\n{name}\n.".encode())
+        restore(b"\x80\x04c" + f"{module}\n{name}\n.".encode(), object)
 
 
 def test_the_checkpoints_of_another_version_are_not_read(tmp_path, monkeypatch):
