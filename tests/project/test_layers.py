@@ -8,7 +8,16 @@ import pytest
 from support import ROOT
 
 PAGE = (ROOT / "docs" / "architecture.md").read_text()
-NUMERICAL = ["inputs", "multifloat", "initial", "limit", "scattering", "solvers", "methods", "study"]
+NUMERICAL = [
+    "inputs",
+    "multifloat",
+    "initial",
+    "limit",
+    "scattering",
+    "solvers",
+    "methods",
+    "study",
+]
 
 
 def name_of(path):
@@ -84,3 +93,10 @@ def test_the_numerical_packages_know_nothing_of_dask_zarr_or_the_command_line(pa
     used = {other for m, others in GRAPH.items() if layer_of(m) == package for other in others}
     outside = {"dask", "distributed", "zarr", "xarray", "typer"}
     assert used and not {other.partition(".")[0] for other in used} & outside
+
+
+def test_every_path_on_the_page_exists():
+    paths = re.findall(r"`(\w+/[\w/.-]*)`", PAGE)
+    homes = (ROOT, ROOT / "sweep", ROOT / "sweep" / "multifloat")
+    assert len(paths) > 40
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
