@@ -21,7 +21,6 @@ from harness import heading
 
 import sweep
 from sweep.initial.wave import Wave
-from sweep.multifloat.compiler import cache_directory
 from sweep.scattering import recipes
 from sweep.scattering.direct.general.problem import AnyData
 
@@ -34,19 +33,13 @@ CHIRP = {"profile": "sech(x)", "phase": "-log(cosh(x))"}
 METHODS = "inverse-scattering", "split-step"
 
 
-def timed(method, data, eps, x=X, t=0.6):
-    """Kernels are loaded as they are needed, so a run that has compiled one is repeated."""
-    while True:
-        recipes.forget()
-        before, start = compiled(), time.process_time()
-        u = sweep.solve(**data, x=x, t=t, eps=eps, tolerance=1e-7, method=method)
-        seconds = time.process_time() - start
-        if compiled() == before or seconds > 60:
-            return u, seconds
-
-
-def compiled():
-    return len(list(cache_directory().glob("*.kernel")))
+def timed(method, data, eps, x=X, t=0.6, warm=True):
+    """A short run is repeated, since it may have compiled its kernels."""
+    recipes.forget()
+    start = time.process_time()
+    u = sweep.solve(**data, x=x, t=t, eps=eps, tolerance=1e-7, method=method)
+    seconds = time.process_time() - start
+    return timed(method, data, eps, x, t, False) if warm and seconds < 30 else (u, seconds)
 
 
 def compared(data, eps, **grid):
@@ -73,7 +66,7 @@ def alone(data, eps):
 
 def speed():
     heading("exp(-x^2) with the phase exp(-x^2), on 8,193 points at t = 0.6, to 1e-7")
-    first = min(alone(Y, 0.02) for _ in range(2))
+    first = alone(Y, 0.02)
     print(f"eps = 0.005 takes {alone(Y, 0.005) / first:.0f} times as long", flush=True)
     assert compared(Y, 0.02)
 
@@ -90,7 +83,8 @@ def random():
     agreed = 0
     for profile, phase, eps, t in problems:
         print(f"{profile}; phase {phase}; t = {t}")
-        agreed += compared({"profile": profile, "phase": phase}, eps, x=random_humps.X, t=t)
+        data = {"profile": profile, "phase": phase}
+        agreed += compared(data, eps, x=random_humps.X, t=t, warm=False)
     print(f"{agreed} of {len(problems)} agree within the sum of the estimates")
     assert agreed == len(problems)
 

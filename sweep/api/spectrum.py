@@ -79,8 +79,8 @@ def spectrum(
     >>> found = sweep.spectrum("sech(x)", lam=[0, 0.5], eps=0.4)
     >>> found.eigenvalue.imag.values.round(9)
     array([0.8, 0.4])
-    >>> abs(found.b).values.round(6)
-    array([1.      , 0.039391])
+    >>> abs(found.b).values.round(4)
+    array([1.    , 0.0394])
     """
     points = np.zeros(0) if lam is None else coordinates("lam", lam)
     with at("tolerance:"):

@@ -11,6 +11,10 @@ each_notebook = pytest.mark.parametrize(
 )
 
 
+# These run for minutes as they are saved, so here they take a smaller problem.
+SMALLER = {"7-y-spectrum": ('"eps": 0.005', '"eps": 0.1')}
+
+
 def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
@@ -34,6 +38,10 @@ def test_a_notebook_runs_and_draws_what_is_saved(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
     saved = pictures(notebook)
+    if path.stem in SMALLER:
+        large, small = SMALLER[path.stem]
+        (cell,) = (cell for cell in code_cells(notebook) if large in cell.source)
+        cell.source = cell.source.replace(large, small)
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     assert pictures(notebook) == saved
     runs = [cell for cell in code_cells(notebook) if "sweep.run(" in cell.source]

@@ -15,11 +15,12 @@ from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ANGLE
 from sweep.scattering.direct.general.search import BITS_FOR_A_SOLITON
 
-_BAND_TO_LINE = 1.7  # the line reaches this many times the band, since its ends lie far deeper
-_NONLINEAR_REACH = 20  # in eps over the width: how much further a strong hump radiates
-_PRODUCT_SECONDS = 6e-11  # of two limbs, in one lane
+_BAND_TO_LINE = 1.4  # the line reaches this many times the band, since its ends lie far deeper
+_NONLINEAR_REACH = 4  # in √(eps · height / width): how far a strong hump radiates
+_PRODUCT_SECONDS = 4.5e-11  # of two limbs, in one lane
 _VALUE_SECONDS = 4e-5  # to evaluate the data at a point, and put that in a table
-_START_SECONDS = 0.1
+_PAIR_SECONDS = 1e-5  # to set up the dressings, for each pair of solitons
+_START_SECONDS = 0.15
 
 
 def sweep_seconds(steps: float, points: int, sweeps: float, bits: float) -> float:
@@ -55,8 +56,8 @@ class Forecast:
         """Half the length of the line."""
         pulse, width = self.pulse, self.pulse.wave.survey().width
         core, band = pulse.band.radius(0.1), pulse.band.radius(pulse.level)
-        nonlinear = min(pulse.height / 2, _NONLINEAR_REACH * pulse.eps / width)
-        return core + _BAND_TO_LINE * (band - core) + nonlinear
+        nonlinear = _NONLINEAR_REACH * math.sqrt(pulse.eps * pulse.height / width)
+        return max(core + _BAND_TO_LINE * (band - core), nonlinear)
 
     @functools.cached_property
     def _half_length(self) -> float:
@@ -93,6 +94,6 @@ class Forecast:
         N, pulse = self.eigenvalues, self.pulse
         steps = 2 * self._half_length * math.hypot(self._breadth, pulse.height) / ANGLE / pulse.eps
         search = sweep_seconds(steps, 4, 700 + N * (20 + N / 3), 60 + BITS_FOR_A_SOLITON * N)
-        bits = 60 + 2 * self.size.lost_bits
+        bits = 60 + self.size.lost_bits
         schemes = 2 * sweep_seconds(steps, 8, self.nodes + 10 * N, bits)
-        return _START_SECONDS + search + schemes + 2e-5 * self.solitons**2
+        return _START_SECONDS + search + schemes + _PAIR_SECONDS * self.solitons**2

@@ -209,7 +209,7 @@ class Solving:
     def _versions(self) -> tuple[_Version, _Version]:
         aims, reach, pulse = self.aims, self.reach, self.aims.pulse
         radians, radius = self._radians(aims.horizon), self._radius * 1.25**aims.refinement
-        points = max(points_within(_RIVAL_SLACK * pulse.level / radians), self.search.points + 1)
+        points = max(points_within(_RIVAL_SLACK * pulse.level / radians), self.search.safe_points)
         good = math.ceil(math.log2(radians * (len(self.search.zeros) + 1) / pulse.level))
         good += 8 + 32 * aims.refinement
         rough = Pulse(pulse.wave, _RIVAL_SLACK * pulse.level, shaken=True)

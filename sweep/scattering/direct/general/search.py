@@ -32,6 +32,11 @@ class Search:
     dip: float  # the largest -log |a| along the real axis
     points: int  # of the scheme that proved to be enough
 
+    @property
+    def safe_points(self) -> int:
+        """Of a scheme that places even sensitive zeros to some eight digits more."""
+        return 2 * self.points - 1
+
     def arrays(self) -> tuple[Complexes, Complexes]:
         return np.array(self.zeros, complex), np.array(self.drifts, complex)
 

@@ -89,7 +89,7 @@ class _Problem:
 
     def version(self, search: Search, share: float, *, finer: bool) -> Transform:
         """With the zeros on and just below the real axis, and no errors."""
-        steps, for_lam = self.steps(share, search.dip, search.points + 3, finer=finer)
+        steps, for_lam = self.steps(share, search.dip, search.safe_points, finer=finer)
         good = 8 + 12 * finer - math.floor(math.log2(steps.pulse.level))
         lost, dip = math.ceil(search.lost_bits), math.ceil(search.dip / math.log(2))
         good_in_zeros = good + lost * self.for_dressing
