@@ -36,7 +36,8 @@ notebooks: .venv/installed-notebooks .venv/installed-hpc
 	cp "$$work"/*.ipynb notebooks
 
 benchmarks: .venv/installed-benchmarks
-	for name in ensemble true_solution stages peak work_precision scaling timings; do \
+	for name in ensemble true_solution stages peak work_precision scaling timings \
+	    fit_stepping many_times; do \
 	    $(BIN)/python benchmarks/$$name.py || exit; \
 	done
 
