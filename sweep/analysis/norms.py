@@ -180,7 +180,7 @@ def _is_origin(dataset: xarray.Dataset, source: Source) -> xarray.DataArray:
     if source.origin is None:
         return _NO
     found = ~_NO
-    for dim in dataset.indexes.keys() - source.origin.sizes.keys():
+    for dim in dataset.indexes.keys() - {*source.origin.sizes, "x"}:
         found = found & (dataset[dim].reset_coords(drop=True) == source.origin[dim].item())
     return found
 

@@ -115,8 +115,8 @@ def rates_of_values(values: xarray.DataArray, N: Span | None, eps: Span | None) 
         if name in {*_LONG_NAMES, *DOUBT_NAMES, *values.coords}:
             name = f"{name}_value"
         attributes = {"quantity": name}
-    dataset, wanted = _cases(values.to_dataset(name=name), {"N": N, "eps": eps})
-    value = dataset[name].astype(float).compute(scheduler="threads")
+    dataset, wanted = _cases(values.to_dataset(name="value"), {"N": N, "eps": eps})
+    value = dataset["value"].astype(float).compute(scheduler="threads")
     unfit = value.notnull() & ~((value > 0) & (value < np.inf))
     reason = xarray.where(unfit, "error" if is_distance else "nonpositive", "")
     found = xarray.Dataset({"value": value, "error": xarray.zeros_like(value), "reason": reason})

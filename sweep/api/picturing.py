@@ -161,6 +161,8 @@ def fits_of(
     if selections.holds_values(data):
         question.refuse_for_values(against)
         check_one_problem(data)
+        if "k" in data.dims:
+            raise InputError("a convergence plot needs one eigenvalue; select a value of k")
         result = rates_of_values(data, spans["N"], spans["eps"])
         return result, chosen_from(result, choices)[0]
     if isinstance(data, xarray.Dataset) and "alpha" in data and "quantity" in data.attrs:

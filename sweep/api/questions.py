@@ -134,7 +134,7 @@ def _why_no_limit(dataset: xarray.Dataset) -> str:
     breaking = cells.per_cell(dataset, "breaking_time", dataset.attrs.get("breaking_time", np.nan))
     if ((dataset["t"] > 0) & ~(dataset["t"] >= breaking)).any():
         return ""
-    return "it has no time between 0 and breaking, when the limit is known"
+    return "this study has no time between 0 and breaking, when the limit is known"
 
 
 def _other_references(dataset: xarray.Dataset, has_limit: bool | None = None) -> str:
@@ -158,7 +158,7 @@ def default_reference(dataset: xarray.Dataset) -> Source:
     labels = cells.run_setting(dataset, "run")
     if len(labels) < 2:
         raise NoReferenceError(
-            f"this study has no ensemble and no second run, and {why}; add a run, or "
+            f"{why}. Nor has it an ensemble or a second run; add a run, or "
             + _other_references(dataset, has_limit=False)
         )
     settings = (cells.run_setting(dataset, name, np.nan) for name in ("tolerance", "dx", "dt"))

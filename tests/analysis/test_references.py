@@ -96,6 +96,14 @@ def test_a_field_of_another_store_is_not_taken_for_the_run_of_its_name(data):
     assert rates(data, against=data.u_pde[0]).against_kind == "run"
 
 
+def test_a_reference_and_a_quantity_may_be_at_one_point(data):
+    point = data.sel(x=0, t=0)
+    found = difference(point, "a", point.u_pde.sel(run="a", eps=0.01), quantity="u")
+    np.testing.assert_allclose(found, data.eps**2 - 1e-4, atol=1e-15)
+    alpha = rates(abs(point.u_pde - 1)).alpha
+    assert alpha.dims == ("run",) and alpha.item() == pytest.approx(2)
+
+
 def test_a_reference_that_has_blown_up_gives_no_distance(data):
     found = difference(data, "a", data.u_pde[0, 0].where((data.x < 0.5) | (data.t < 0.2)))
     assert found.notnull().all("eps").values.tolist() == [True, True, False]
