@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -43,7 +43,7 @@ class Recorder:
         self._weights = means.uneven_weights(writer.layout.axes["x"])
         self._marks = expected_marks(writer.layout)
 
-    def _index(self, kind: str, labels: Case) -> Index:
+    def _index(self, kind: str, labels: Mapping[str, float | str]) -> Index:
         return tuple(self._places[dim][labels[dim]] for dim in self._schema.cell_dims(kind))
 
     def _put(self, index: Index, **values: ArrayLike) -> None:
@@ -156,7 +156,7 @@ class Recorder:
         self, run: Run, case: Case, times: Sequence[float], frames: Sequence[Frame], seconds: float
     ) -> None:
         for t, frame in zip(times, frames, strict=False):
-            cell = case | {"run": run.label, "t": t}
+            cell = case | {"t": t} | {"run": run.label}
             if not np.isfinite(frame.u).all():
                 self.failure("pde", "the run gave values that are not finite", cell)
                 continue
@@ -184,7 +184,7 @@ class Recorder:
             self._mark("pde", index)
             self._take_means("pde", index)
 
-    def failure(self, kind: str, message: str, cell: Case) -> None:
+    def failure(self, kind: str, message: str, cell: Mapping[str, float | str]) -> None:
         """A cell that already has values keeps them, and its status."""
         if kind not in self._schema.kinds:  # a spectrum over eps, before any has been found
             return

@@ -59,7 +59,7 @@ def test_each_case_starts_from_its_own_data_under_its_own_labels(chirped):
     assert abs(data.u_pde.sel(t=0) - exact).max() < 1e-12
     soliton = data.u_pde.sel(amplitude=1, mu=0, eps=1)
     assert abs(soliton - np.exp(0.5j * data.t) / np.cosh(data.x)).max() < 1e-3
-    np.testing.assert_allclose(data.breaking_time, [[0.5, np.nan], [0.25, np.nan]])
+    np.testing.assert_allclose(data.breaking_time, 1 / (2 * data.amplitude + data.mu))
 
 
 def test_a_periodic_run_follows_a_plane_wave_at_each_amplitude(run):
