@@ -122,9 +122,12 @@ def unreadable(error: OSError) -> SweepError:
 def frame_checksum(path: str) -> bytes | None:
     """The checksum that ends a Zstandard frame, from a few bytes of its file (RFC 8878, 3.1.1).
 
-    None unless the file is as long as the frame's headers say: it is then empty or cut short.
+    None unless the file is as long as the frame's headers say: it is gone, empty or cut short.
     """
-    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:
+        return None
     try:
         size, start = os.fstat(descriptor).st_size, os.pread(descriptor, 5, 0)
         if len(start) < 5 or start[:4] != b"\x28\xb5\x2f\xfd":
