@@ -1,5 +1,6 @@
 """Multi-solitons, evaluated in the calling process."""
 
+import warnings
 from collections.abc import Iterable
 from typing import SupportsComplex
 
@@ -13,6 +14,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational
 from sweep.inputs.text import at
 from sweep.scattering.recipes import remembered
+from sweep.scattering.rounding import rounding_warning
 from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
 
 
@@ -72,8 +74,13 @@ def nsoliton(
     Parameters
     ----------
     eigenvalues, constants : sequence of numbers
-        In any order. The constants are the γ_k of Lee, Lyng and Vankova, with J = +1. Python,
-        NumPy and mpmath numbers, and strings such as "0.1+0.5i", are taken exactly.
+        In any order. Python, NumPy and mpmath numbers, and strings such as "0.1+0.5i", are taken
+        exactly. By itself, the eigenvalue ξ + iη with the constant γ is the soliton
+
+            u = -2η sech(2η (x - x₀ + 2ξt) / ε) exp(iφ - 2i (ξx + (ξ² - η²) t) / ε),
+
+        which starts at x₀ = -(ε / 2η) log |γ| and has the phase φ = arg γ. These are the γ_k of
+        Lee, Lyng and Vankova, with J = +1.
     x, t : number or 1-D array
         Where the solution is wanted, in any order.
     eps : number
@@ -86,6 +93,12 @@ def nsoliton(
     xarray.DataArray
         As for `ensemble`.
 
+    Warns
+    -----
+    UserWarning
+        If the numbers seem rounded to doubles, and that could move u by 1% of its height. From
+        some 40 solitons on it often does. Give them with more digits.
+
     Examples
     --------
     >>> round(abs(sweep.nsoliton(["0.5i"], [1], x=0, t=3).item()), 12)
@@ -93,7 +106,12 @@ def nsoliton(
     """
     with at("eps:"):
         exact_eps = rational(eps)
-    return _n_soliton(GivenSolitons.checked(eigenvalues, constants, exact_eps), x, t, tolerance)
+    given = GivenSolitons.checked(eigenvalues, constants, exact_eps)
+    u = _n_soliton(given, x, t, tolerance)
+    warning = rounding_warning(given, u["x"].values.ravel(), u["t"].values.ravel())
+    if warning:
+        warnings.warn(warning, stacklevel=3)
+    return u
 
 
 def _n_soliton(source: Source, x: ArrayLike, t: ArrayLike, tolerance: Real) -> xarray.DataArray:

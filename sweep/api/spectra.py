@@ -1,20 +1,27 @@
 """The eigenvalues of a bell shape."""
 
 import math
+from fractions import Fraction
 
 import mpmath
 import numpy as np
+from gmpy2 import mpfr
 from mpmath import libmp
 from numpy.typing import NDArray
 
 from sweep.api.arguments import Real, profile_of, soliton_count
+from sweep.api.waiting import shown_if_slow
 from sweep.contexts import isolated
-from sweep.inputs.text import at
-from sweep.inputs.values import whole
+from sweep.errors import InputError
+from sweep.inputs.text import at, shown
+from sweep.inputs.values import positive, whole
+from sweep.scattering.direct.digits import exact_heights
 from sweep.scattering.direct.shooting import true_heights
 from sweep.scattering.direct.wkb import wkb_heights
+from sweep.scattering.solitons import MAX_N
 
 MAX_DIGITS = 10_000
+MAX_TRUE_DIGITS = 200  # the cost grows as about their fourth power
 
 
 @isolated
@@ -45,35 +52,59 @@ def wkb_eigenvalues(
     >>> [complex(value) for value in sweep.wkb_eigenvalues("sech", 2)]
     [0.75j, 0.25j]
     """
-    with at("digits:"):
-        bits = math.ceil(whole(digits, 1, MAX_DIGITS) * math.log2(10)) + 16
-    heights = wkb_heights(profile_of(profile, amplitude), soliton_count(N), bits)
-    # From raw parts, because mpmath's constructors round to a precision that all threads share.
-    parts = (libmp.from_man_exp(*map(int, h.as_mantissa_exp()), bits, "n") for h in heights)
-    return [mpmath.mp.make_mpc((libmp.fzero, part)) for part in parts]
+    bits = _bits(digits, MAX_DIGITS)
+    return _imaginary(wkb_heights(profile_of(profile, amplitude), soliton_count(N), bits), bits)
 
 
 @isolated
-def true_eigenvalues(profile: str, N: Real, *, amplitude: Real = 1) -> NDArray[np.complex128]:
+def true_eigenvalues(
+    profile: str, N: Real, *, amplitude: Real = 1, digits: Real | None = None
+) -> NDArray[np.complex128] | list[mpmath.mpc]:
     """The Zakharov-Shabat eigenvalues of A(x) = amplitude · profile(x) at eps = ∫A dx / (πN).
 
     Parameters
     ----------
     profile : str
         "gaussian", "sech", or a bell-shaped formula in x.
-    N : int
-        The number of eigenvalues.
+    N : real
+        Any positive number. There are as many eigenvalues as the whole number nearest to it, or
+        at a half-integer the one below.
     amplitude : real, optional
         Multiplies the profile.
+    digits : int, optional
+        How many decimal digits are right, up to 200. The numbers then also carry as many further
+        digits as `nsoliton` can lose. Doubles do not: from N of about 40 they give another u.
 
     Returns
     -------
-    numpy.ndarray
-        All N eigenvalues, largest first, to about 1e-13 of the height of A.
+    numpy.ndarray or list of mpmath.mpc
+        All the eigenvalues, largest first: doubles, good to about 1e-13 of the height of A, or
+        with `digits` numbers as from `wkb_eigenvalues`.
 
     Examples
     --------
     >>> sweep.true_eigenvalues("sech", 2)
     array([0.+0.75j, 0.+0.25j])
     """
-    return 1j * true_heights(profile_of(profile, amplitude), soliton_count(N)).astype(complex)
+    bell = profile_of(profile, amplitude)
+    with at("N:"):
+        count = positive(N)
+        if count > MAX_N + Fraction(1, 2):
+            raise InputError(f"{shown(N)} is past the limit of {MAX_N:,}")
+    if digits is None:
+        return 1j * true_heights(bell, count).astype(complex)
+    bits = _bits(digits, MAX_TRUE_DIGITS)
+    with shown_if_slow("the eigenvalues") as report:
+        heights = exact_heights(bell, count, bits, report)
+    return _imaginary(heights, max((height.precision for height in heights), default=bits))
+
+
+def _bits(digits: Real, most: int) -> int:
+    with at("digits:"):
+        return math.ceil(whole(digits, 1, most) * math.log2(10)) + 16
+
+
+def _imaginary(heights: list[mpfr], bits: int) -> list[mpmath.mpc]:
+    # From raw parts, because mpmath's constructors round to a precision that all threads share.
+    parts = (libmp.from_man_exp(*map(int, h.as_mantissa_exp()), bits, "n") for h in heights)
+    return [mpmath.mp.make_mpc((libmp.fzero, part)) for part in parts]

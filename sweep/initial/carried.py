@@ -6,6 +6,8 @@ the hump A alone, then
     u(x, t) = w(x - centre - velocity t, t) exp(i (offset + velocity x - velocity² t / 2) / eps).
 """
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -10,6 +10,7 @@ import functools
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
@@ -92,6 +93,18 @@ class Mirror:
     velocity: float = 0.0
 
 
+@dataclass(frozen=True)
+class Frame:
+    """u(x, t) = w(x - centre - velocity t, t) exp(i (offset + velocity x - velocity² t / 2) / eps).
+
+    Here w is the solution at rest.
+    """
+
+    centre: Fraction
+    velocity: Fraction
+    offset: Fraction
+
+
 @dataclass(frozen=True, eq=False)
 class ScatteringData:
     """All that u is made from."""
@@ -103,6 +116,7 @@ class ScatteringData:
     reflectionless: ScatteringData | None = None  # the same less any radiation
     nodes: int = 0  # the last so many solitons stand for radiation, and are no eigenvalues
     mirror: Mirror | None = None
+    moving: tuple[Frame, ScatteringData] | None = None  # with the data at rest, which then serve
     horizon: float = math.inf  # the largest |t| at which the data give u
 
     @property
@@ -111,7 +125,8 @@ class ScatteringData:
 
     @property
     def eigenvalues(self) -> NDArray[np.complex128]:
-        return self.solitons.doubles()[: self.solitons.N - self.nodes]
+        shift = float(self.moving[0].velocity) / 2 if self.moving else 0.0
+        return self.solitons.doubles()[: self.solitons.N - self.nodes] - shift
 
     @functools.cached_property
     def size(self) -> Size:

@@ -25,7 +25,7 @@ Extrapolable = TypeVar("Extrapolable", Doubles, NDArray[np.object_])
 
 _LARGEST_ANGLE = 0.5  # by which one step may turn ψ
 _FEWEST_STEPS, MOST_STEPS = 8, 2**18
-_NEGLIGIBLE = 1e-19  # the angle that the tail beyond the grid would add
+NEGLIGIBLE = 1e-19  # the angle that the tail beyond the grid would add
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ def resolving(profile: Profile, scale: float, reach: float) -> Grid | None:
     return None
 
 
-def reach_of(profile: Profile, eps: float) -> float:
+def reach_of(profile: Profile, eps: float, negligible: float = NEGLIGIBLE) -> float:
     """The x beyond which the profile does not matter."""
-    return profile.extent(_NEGLIGIBLE * min(1, eps / (profile.height * profile.extent(1e-16))))
+    return profile.extent(negligible * min(1, eps / (profile.height * profile.extent(1e-16))))
 
 
 @functools.lru_cache(maxsize=64)

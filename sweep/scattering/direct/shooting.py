@@ -101,7 +101,7 @@ class Shots:
     limit: Doubles  # good to about 1e-13 of the height
 
 
-def _on_grid(profile: Profile, eps: float, grid: Grid, guesses: Doubles) -> Doubles:
+def on_grid(profile: Profile, eps: float, grid: Grid, guesses: Doubles) -> Doubles:
     g, tau = coefficients(*grid.cells(profile), eps)
     return _roots(guesses, g, tau, 1.5 * profile.height, min(eps / profile.width, profile.height))
 
@@ -113,10 +113,10 @@ def shoot(profile: Profile, eps: float, count: int, aim: float, refinement: int 
     """
     grid, noise = coarsest_grid(profile, eps).times(2**refinement), _NOISE * profile.height
     while grid.steps <= MOST_STEPS:
-        heights = [_on_grid(profile, eps, grid, _first_guesses(profile, grid, eps, count))]
+        heights = [on_grid(profile, eps, grid, _first_guesses(profile, grid, eps, count))]
         limit, error, gain = heights[0], math.inf, 1.0
         for n in range(2, _MOST_GRIDS + 1):
-            heights.append(_on_grid(profile, eps, grid.times(n), heights[-1]))
+            heights.append(on_grid(profile, eps, grid.times(n), heights[-1]))
             before, limit = limit, extrapolated(heights, range(1, n + 1))
             seen = float(np.abs(limit - before).max())
             if seen < noise:  # the trend must serve

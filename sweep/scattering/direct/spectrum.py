@@ -1,4 +1,4 @@
-"""The whole spectrum of a bell-shaped profile at any eps: its solitons and its radiation."""
+"""The fast path: the whole spectrum of one even hump at any eps, its solitons and radiation."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ import numpy as np
 from gmpy2 import mpfr
 
 from sweep.errors import InputError
+from sweep.initial.carried import carried_hump
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational, to_mpfr
 from sweep.inputs.text import shown
 from sweep.scattering import rates
-from sweep.scattering.data import Part, ScatteringData, Scheme, Size
+from sweep.scattering.data import Frame, Part, ScatteringData, Scheme, Size
 from sweep.scattering.direct.constants import log_moduli
 from sweep.scattering.direct.grid import extrapolated
 from sweep.scattering.direct.polishing import polished
@@ -56,20 +57,24 @@ class Scattering:
     digits: int  # to which the scheme should give u, relative to the height
     refinement: int = 0  # of the scheme, where it proves to fall short
     bits: int = 0  # of the eigenvalues; 0 for what most points need
-    even = True
+    frame: Frame | None = None  # if the profile is moved, or carried along
 
     @classmethod
-    def checked(cls, wave: Wave, tolerance: float, *, periodic: bool = False) -> Scattering:
+    def checked(cls, wave: Wave, tolerance: float) -> Scattering:
         """Refuses data that the method does not apply to."""
-        if periodic or not (profile := wave.bell):
+        hump = None if wave.bell else carried_hump(wave)
+        profile = hump.profile if hump else wave.bell
+        if profile is None:
             raise InputError(
-                f"inverse scattering needs a bell-shaped formula on the whole line, but "
-                f"{'a domain is given' if periodic else _unlike_a_bell(wave)}; use split-step"
+                "the fast path needs a formula for one symmetric hump at a constant velocity, but "
+                f"{_unlike_a_bell(wave)}; use split-step"
             )
         with gmpy2.context(precision=_EPS_BITS):
             exact_eps = wave.given_eps or rational(wave.eps())
+            motion = (hump.centre(), hump.velocity(), hump.offset()) if hump else ()
+        frame = Frame(*map(rational, motion)) if any(motion) else None
         digits = math.ceil(math.log10(profile.height / tolerance) - 1e-9)
-        problem = cls(profile, exact_eps, min(max(digits, 6), 15))
+        problem = cls(profile, exact_eps, min(max(digits, 6), 15), frame=frame)
         if problem.count > MAX_N:
             raise TooManySolitons(
                 f"the data hold {problem.N:,.0f} solitons, past the limit of {MAX_N:,}"
@@ -80,6 +85,10 @@ class Scattering:
                 "soliton is being born and inverse scattering is singular; use split-step"
             )
         return problem
+
+    @property
+    def even(self) -> bool:
+        return self.frame is None
 
     @functools.cached_property
     def N(self) -> float:
@@ -149,6 +158,9 @@ class _Polishing:
 
     def then(self, parts: Sequence[Part]) -> ScatteringData:
         problem = self.problem
+        if problem.frame:
+            at_rest = replace(self, problem=replace(problem, frame=None)).then(parts)
+            return ScatteringData(problem, at_rest.solitons, moving=(problem.frame, at_rest))
         with gmpy2.context(precision=self.bits + 32):
             fine, coarse = self._heights(parts)
             continuum = Continuum(self.reflection, problem.profile, problem.N, self._scale(fine))

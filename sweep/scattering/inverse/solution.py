@@ -5,6 +5,7 @@ sample is also evaluated from its rival. For even data that is at -x: the method
 that u is even, so this also tries the constants against the radiation.
 """
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from sweep.multifloat.array import Doubles
 from sweep.scattering.data import ScatteringData
 from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Evaluation, Report, spread, unreported
+from sweep.scattering.inverse.frames import carried
 from sweep.scattering.inverse.lines import Lines
 from sweep.scattering.inverse.tolerances import aim_for
 from sweep.scattering.line import Along, Line, Sheet
@@ -41,6 +43,11 @@ class Solution:
 
         The lines go along x if they can share anchors, and otherwise in the longer direction.
         """
+        if self.data.moving:
+            frame, at_rest = self.data.moving
+            # The rest of the tolerance is for the rounding of the moving coordinate.
+            still = Solution(at_rest, self.tolerance / 2, self.radiation)
+            return carried(frame, at_rest, functools.partial(still.on_grid, report=report), x, t)
         groups = self._lines(self.data.version(radiation=self.radiation)).groups(x, t)
         along: Along = "t" if len(groups) > len(x) else "x"
         s, groups = (x, groups) if along == "x" else (t, list(x[:, None]))
@@ -53,8 +60,9 @@ class Solution:
 
     def along(self, line: Line, s: Doubles, report: Report = unreported) -> Evaluation:
         """u at sorted, distinct places."""
-        result = self._over(Sheet(line.along, np.array([line.at]), s), report)
-        return replace(result, u=result.u[0])
+        at = np.array([line.at])
+        result = self.on_grid(s, at, report) if line.along == "x" else self.on_grid(at, s, report)
+        return replace(result, u=result.u.ravel())
 
     def _lines(self, data: ScatteringData, share: float = 1.0) -> Lines:
         checked = self.data.scheme is not None
