@@ -15,6 +15,7 @@ nav:
       - api.md
   - How it works:
       - scattering.md
+      - any-data.md
       - pde.md
       - limit.md
       - methods.md
