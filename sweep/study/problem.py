@@ -12,7 +12,6 @@ import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +31,7 @@ from sweep.scattering.solitons import Ensemble, Source
 from sweep.study.given_solitons import SolitonFamily
 from sweep.study.parameters import phase_template, shape_template
 
-Case = dict[str, Any]  # its label on each axis; that of N is an int
+Case = dict[str, float]  # its label on each axis; that of N is an int
 
 _AN_AXIS, _PARAMETER = "an axis", "parameter "
 _NAME = re.compile(r"\b[a-z]\w*+(?!\()", re.ASCII)  # in a formula, and not that of a function
