@@ -91,18 +91,19 @@ class LongArray:
         headers[:, _WIDTH] = max(self.width, 1)
         headers[:, _KIND] = layout.WIDE if self.width else layout.SCALAR
 
-    def spread(self, scalars: LongArray, first: int, lanes: int) -> None:
-        """Copy so many lanes, one after another, to a real array of width 0 and the same bits.
+    def spread(self, scalars: LongArray, first: int, lanes: range) -> None:
+        """Copy these lanes, one after another, to an array of width 0 and the same bits.
 
-        From its entry `first` on, each lane leaves all its real parts, then all its imaginary ones.
+        From its real number `first` on, each leaves all its real parts, then its imaginary ones.
         """
         entries = self._data.transpose(1, 0, 2).reshape(-1, self._data.shape[2])
-        rows = slice(first, first + lanes * len(entries))
-        limbs = entries[:, HEADER // 8 :].reshape(len(entries), self._limbs, -1)[..., :lanes]
-        scalars._data[rows, 0, HEADER // 8 :] = limbs.transpose(2, 0, 1).reshape(-1, self._limbs)
-        headers = scalars._headers[rows, 0]
-        headers[...] = np.tile(entries[:, : HEADER // 8].view(np.int64), (lanes, 1))
-        headers[:, _WIDTH], headers[:, _KIND] = 1, layout.SCALAR
+        rows = scalars._data.reshape(-1, scalars._data.shape[2])[first:]
+        rows = rows[: len(lanes) * len(entries)].reshape(len(lanes), len(entries), rows.shape[1])
+        limbs = entries[:, HEADER // 8 :].reshape(len(entries), self._limbs, -1)
+        rows[..., HEADER // 8 :] = limbs[..., lanes.start : lanes.stop].transpose(2, 0, 1)
+        headers = rows[..., : HEADER // 8].view(np.int64)
+        headers[...] = entries[:, : HEADER // 8].view(np.int64)
+        headers[..., _WIDTH], headers[..., _KIND] = 1, layout.SCALAR
 
     def numbers(self, index: int) -> list[Any]:
         """The lanes of one entry of a wide array, in gmpy2 at the context's precision."""

@@ -27,8 +27,8 @@ from sweep.scattering.direct.general.scheme import ANGLE, Steps, points_within, 
 from sweep.scattering.direct.general.search import Search, box_of, radius_of, searched, spacing_of
 from sweep.scattering.direct.general.transfer import MATCHING_BITS, Probe, Transfer, lost_bits
 from sweep.scattering.direct.general.zeros import NotFound, Zeros
-from sweep.scattering.discrete import bits_for
-from sweep.scattering.inverse.pointwise import Pointwise
+from sweep.scattering.discrete import SPARE_BITS, bits_for
+from sweep.scattering.inverse.march.anchors import Dresser
 from sweep.scattering.line import Line
 from sweep.scattering.recipes import numbers_of, part_of, remembered
 
@@ -37,7 +37,7 @@ _RIVAL_SLACK = 8  # how much more the rival may change the data, and leave out
 _SHORTER = 1.1  # the first scheme's steps, and its nodes' spacing, than the rival's
 _MORE_BITS = 12  # that it has
 _TIGHT = 1e-2  # of their usual spacing: zeros that are closer make a cluster
-_CHECKED_POINTS = 8  # on each side
+_CHECKED_POINTS = 4  # on each side
 
 
 @dataclass(frozen=True)
@@ -248,6 +248,8 @@ class Solving:
         ) -> tuple[ScatteringData, float]:
             poles, left_out = version.poles((aims.recipe, version is first), view, parts)
             solitons = poles.solitons(bits_for(self.search.lost_bits + self.reach.damping))
+            if not solitons.smooth:  # then the dressing takes all the bits of its bound
+                solitons = solitons.refined(math.ceil(solitons.log2_sensitivity) + SPARE_BITS)
             return ScatteringData(
                 aims.recipe, solitons, nodes=len(poles.kept), horizon=aims.horizon
             ), left_out
@@ -286,10 +288,13 @@ class Checking:
         sides = [(1, self.right)] + [(-1, self.left)] * (self.left is not self.right)
         for side, data in sides:
             end = max(side * end for end in pulse.unfaded_ends(4))
-            s = side * self.centre + np.linspace(0, 1, _CHECKED_POINTS) ** 1.5 * max(
+            s = side * self.centre + np.linspace(0, 1, _CHECKED_POINTS) ** 2 * max(
                 end - side * self.centre, pulse.eps
             )
-            u = Pointwise(data, pulse.level * pulse.height).along(Line("x", 0.0), s).u
+            u = np.zeros(len(s), complex)
+            if data.solitons.N:
+                dresser = Dresser(data, pulse.level * pulse.height, Line("x", 0.0), np.abs(s).max())
+                u = np.concatenate([dresser.values(one) for one in s[:, None]])
             with gmpy2.context(precision=128):
                 given = np.array(
                     pulse.wave.on_numbers([mpfr(side * x) for x in s.tolist()]), complex

@@ -132,7 +132,7 @@ class Steps:
                 out.clear()
                 iterate.clear()
                 make(_most_factors(np.abs(chosen[:, :-1]).max(), bits))
-                out.spread(table, 4 * terms * first, min(lanes, self.count - first))
+                out.spread(table, 4 * terms * first, range(min(lanes, self.count - first)))
         return table
 
 
