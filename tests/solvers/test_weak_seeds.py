@@ -57,6 +57,12 @@ def test_a_rounded_period_seeds_nothing(profile, phase):
     assert np.abs(u.values - np.exp(1j * (x + t / 2))).max() <= u.attrs["error"] <= 1e-8
 
 
+def test_a_far_x_is_reduced_by_the_true_period():
+    x = np.array([1e6, -1e15, 1e40])
+    u = sweep.solve("exp(i*x)", x, 1, eps=1, domain=PERIOD)
+    np.testing.assert_allclose(u, np.exp(1j * x) * np.exp(0.5j), atol=1e-10)
+
+
 def test_a_mismatch_too_faint_for_a_double_is_named_once_it_has_grown():
     with pytest.raises(sweep.InputError, match="periodic only to"):
         sweep.solve("1+1e-17*cos(1.3*x)", 0, 42, eps=1, domain=PERIOD, tolerance=1e-5)
