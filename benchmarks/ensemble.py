@@ -1,4 +1,4 @@
-"""The N-soliton against scalar dressing in gmpy2; the true solution, traces and spectra against it.
+"""The march against dressing each point and against scalar gmpy2, in CPU time on one core.
 
 Give some N as arguments to run only those.
 """
@@ -6,103 +6,125 @@ Give some N as arguments to run only those.
 import functools
 import math
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from harness import best_times, heading
 
 import sweep
 from sweep.initial.profile import Profile, bell_shape
+from sweep.scattering.inverse.lines import Lines
 from sweep.scattering.solitons import Ensemble, solitons_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from scalar_dressing import scalar_dressing
 
-T, X = 0.5, np.arange(4096) / 4096
+T, X, FINE = 0.5, np.arange(4096) / 4096, np.arange(65536) / 65536
+SCATTERED = np.sort(np.random.default_rng(0).random(16))
 FIRST_CALL = """
 import time, numpy, sweep
 sweep.wkb_eigenvalues("sech", 1)
 def call():
     start = time.process_time()
-    sweep.ensemble("gaussian", {N}, numpy.arange({points}) / 4096, 0.5)
+    sweep.solve("gaussian", numpy.arange(4096) / 4096, 0.5, N={N})
     return time.process_time() - start
 print(call() - call())
 """
+CALLS = {
+    "ensemble": lambda N, x, t=T: sweep.ensemble("gaussian", N, x, t),
+    "solve": lambda N, x, t=T: sweep.solve("gaussian", x, t, N=N, method="inverse-scattering"),
+}
+
+
+def each_point(function):
+    """The same call, with no march."""
+
+    def dressed():
+        with mock.patch.object(Lines, "_pace", return_value=None):
+            return function()
+
+    return dressed
 
 
 def seconds_of(function):
-    start = time.perf_counter()
+    start = time.process_time()
     function()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
-def against_gmpy2(N):
-    # At N = 1,000, a quarter of the points, in eight strips that are spread over [0, 1].
-    x = X if N < 1000 else X.reshape(8, 4, -1)[:, 1].ravel()
-    rounds, sample = (
-        (9, X[64::128]) if N <= 100 else (3, X[256::512]) if N <= 200 else (1, X[[400]])
-    )
-    # A point far outside the data costs nothing but the spectrum.
-    wkb, true = (
-        seconds_of(functools.partial(call, "gaussian", N=N, x=1e9, t=T))
-        for call in (sweep.ensemble, sweep.solve)
-    )
+def scalar_seconds(N):
+    """For each point, at the digits that it needs, with its tables made beforehand."""
+    sample = X[64::128] if N <= 100 else X[256::512] if N <= 200 else X[[400]]
     data = solitons_of(Ensemble(Profile(bell_shape("gaussian")), N))
     bits = math.ceil((0.43 * N + 20) * math.log2(10))
-    scalar = scalar_dressing(data.eigenvalues, data.constants, data.eps, bits)
-    assert np.abs(sweep.ensemble("gaussian", N, sample, T) - scalar(sample, T)).max() < 1e-12
-    times = best_times(
-        lambda: sweep.ensemble("gaussian", N, x, T),
-        lambda: sweep.solve("gaussian", x, T, N=N),
-        lambda: scalar(sample, T),
-        rounds=rounds,
+    scalar, values = scalar_dressing(data.eigenvalues, data.constants, data.eps, bits), []
+    seconds = seconds_of(lambda: values.append(scalar(sample, T)))
+    assert np.abs(sweep.ensemble("gaussian", N, sample, T) - values[0]).max() < 1e-12
+    return seconds / len(sample)
+
+
+def line(name, N):
+    call = functools.partial(CALLS[name], N)
+    spectrum = seconds_of(lambda: call(1e9))  # a point far outside the data costs nothing else
+    # From N = 500 only eight strips of the points are dressed, which are spread over [0, 1].
+    some = X if N < 500 else X.reshape(8, 8, -1)[:, 3].ravel()
+    marched, fine, dressed = best_times(
+        lambda: call(X),
+        lambda: call(FINE),
+        each_point(lambda: call(some)),
+        rounds=7 if N <= 100 else 3 if N <= 200 else 1,
         warm=N < 500,
     )
-    ours, solve, theirs = np.divide(times, [len(x), len(x), len(sample)])
+    dressed *= len(X) / len(some)
     print(
-        f"N = {N}: {ours * 1e6:,.1f} us, {theirs / ours:.0f}x gmpy2; solve {solve / ours:.2f}x it; "
-        f"spectra {wkb:.1f} s and {true:.1f} s, {(wkb + true) / (ours * len(X)):.2f} of a cell",
+        f"{name}, N = {N}: {marched:.3g} s, {dressed / marched:.1f}x each point, "
+        f"{scalar_seconds(N) * len(X) / marched:,.0f}x gmpy2; 65,536 points take "
+        f"{fine / marched:.2f} times that; the spectrum {spectrum:.2g} s",
         flush=True,
     )
 
 
-def traces(N=40):
-    poles, signs = sweep.wkb_eigenvalues("gaussian", N, digits=80), -((-1) ** np.arange(N))
-    eps = sweep.ensemble("gaussian", N, 0, 0).attrs["eps"]
-    calls = {
-        "ensemble": lambda x, t: sweep.ensemble("gaussian", N, x, t),
-        "nsoliton": lambda x, t: sweep.nsoliton(poles, signs, x, t, eps=eps),
-        "solve": lambda x, t: sweep.solve("gaussian", x, t, N=N),
-    }
-    for name, call in calls.items():
-        slab, trace = best_times(*(functools.partial(call, *at) for at in ((X, T), (0.1, X))))
-        print(f"{name}, N = {N}: a trace of 4,096 times takes {trace / slab:.1f} times a slab")
+def others():
+    for name, call in CALLS.items():
+        sparse = functools.partial(call, 200, SCATTERED)
+        now, before = best_times(sparse, each_point(sparse), rounds=2)
+        print(f"{name}, N = 200: 16 scattered points, {before / now:.2f}x each point")
+        trace = functools.partial(call, 200, 0.1, X)
+        now, before = best_times(trace, each_point(trace), rounds=1)
+        print(f"{name}, N = 200: 4,096 times at one x, {before / now:.1f}x each point")
+    x, t = np.linspace(-0.75, 0.75, 769), np.linspace(0, 1, 385)
+    picture = functools.partial(CALLS["solve"], 100, x)
+    now, before = best_times(lambda: picture(t), each_point(lambda: picture(t[4::8])), rounds=1)
+    print(f"the README's picture: {now:.1f} s, {before * len(t) / len(t[4::8]) / now:.1f}x")
 
 
-def compiling(N, points):
+def compiling(N):
     with tempfile.TemporaryDirectory() as empty:
         done = subprocess.run(
-            [sys.executable, "-c", FIRST_CALL.format(N=N, points=points)],
+            [sys.executable, "-c", FIRST_CALL.format(N=N)],
             env=os.environ | {"NUMBA_CACHE_DIR": empty},
             capture_output=True,
             check=True,
         )
-    print(f"N = {N}: the first call takes {float(done.stdout):.1f} s more than the second")
+    print(f"N = {N}: the first solve takes {float(done.stdout):.1f} s more than the second")
 
 
 def main():
-    heading("For each of 4,096 points at t = 0.5")
-    sweep.solve("gaussian", X[:8], T, N=130)  # compiles or loads the kernels
-    for N in map(int, sys.argv[1:] or [40, 100, 200, 500, 1000]):
-        against_gmpy2(N)
+    heading("4,096 points of [0, 1] at t = 0.5")
+    CALLS["solve"](130, X)  # compiles or loads the kernels
+    for N in map(int, sys.argv[1:] or [20, 40, 100, 200, 500, 1000]):
+        for name in CALLS:
+            line(name, N)
+    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10:.0f} MiB")
     if not sys.argv[1:]:
-        traces()
-        compiling(100, 4096)
-        compiling(200, 64)
+        others()
+        compiling(100)
 
 
 if __name__ == "__main__":

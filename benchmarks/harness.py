@@ -13,15 +13,15 @@ np.ones(2**21)
 
 
 def best_times(*contestants, rounds=9, warm=True):
-    """The seconds that each function takes, warm."""
+    """The CPU seconds that each function takes, warm."""
     best = [math.inf] * len(contestants)
     for function in contestants if warm else ():
         function()
     for _ in range(rounds):
         for index, function in enumerate(contestants):
-            start = time.perf_counter()
+            start = time.process_time()
             function()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], time.process_time() - start)
     return best
 
 

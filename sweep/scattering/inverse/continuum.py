@@ -1,5 +1,6 @@
 """Adding a bell shape's radiation to its solitons, on grids that are refined until two agree."""
 
+import functools
 import math
 
 import numpy as np
@@ -30,6 +31,7 @@ class RadiationStep:
         self._depth = math.log(max(height / aim, 1e4))
         # Where |b| nears 1 its error counts for more, in r and in the constants.
         peak = b.errors[0] * math.tan(math.pi * N) ** 2 * height
+        self._on_grid = functools.lru_cache(maxsize=6)(self._make_grid)
         self.data_error = aim + weight * b.error_area / 2 + peak / N / 4
 
     def add_to(self, u: Complexes, reflections: Complexes, x: Doubles, t: Doubles) -> float:
@@ -77,13 +79,11 @@ class RadiationStep:
     ) -> tuple[Complexes, Complexes, float]:
         """As `Radiation.at`."""
         sample, frequency = spread(len(x), _SAMPLE), self._frequencies(x, t).max()
+        if len(x) <= _SAMPLE:  # a grid costs more than so few points, so one is used again
+            frequency = _GROWTH ** math.ceil(math.log(frequency, _GROWTH))
         last, change = np.full(len(sample), np.inf + 0j), math.inf
         for factor in _GROWTH ** np.arange(_MOST_GRIDS):
-            # The rule's error is exp(-π² crowding / 2), from singularities on the imaginary axis.
-            crowding = factor * 2 * self._depth / math.pi**2
-            density, scale = factor * frequency / math.pi, self._continuum.finest_scale
-            axis = Axis(self.reach, density, crowding, scale)
-            radiation = Radiation(axis, self._continuum.b, self._heights, self._eps)
+            radiation = self._on_grid(frequency, factor)
             points = reflections[sample], x[sample], t[sample]
             u, rows, error = radiation.at(*points, self._aim / 8, probes)
             last, change = u, _SAMPLE_SAFETY * float(np.abs(u - last).max())
@@ -92,3 +92,11 @@ class RadiationStep:
         if len(sample) < len(x):
             u, rows, error = radiation.at(reflections, x, t, self._aim, probes)
         return u, rows, error + change
+
+    def _make_grid(self, frequency: float, factor: float) -> Radiation:
+        # The rule's error is exp(-π² crowding / 2), from singularities on the imaginary axis.
+        crowding = factor * 2 * self._depth / math.pi**2
+        axis = Axis(
+            self.reach, factor * frequency / math.pi, crowding, self._continuum.finest_scale
+        )
+        return Radiation(axis, self._continuum.b, self._heights, self._eps)

@@ -8,12 +8,14 @@ from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpc, mpfr
 
 from sweep.multifloat.array import Array, Doubles, limbs_of_numbers
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.tables import working_context
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.blocks import MAX_STEPS, by_parity, symmetric_functions
+from sweep.scattering.inverse.couplings import Couplings
 
 _FEWEST_FOR_A_BLOCK = 10
 _MOST_LONG_STEPS = 16
@@ -71,7 +73,11 @@ def _for_dress(solitons: Solitons, poles: Sequence[Any], steps: int) -> tuple[li
         else:
             mirrored = pivot.conjugate()
             couplings += [(pivot - mirrored) / (other - mirrored) for other in poles[n + 1 :]]
-    return [-4 * pole.imag / solitons.unit for pole in poles[:steps]], couplings
+    return _strengths(solitons, poles[:steps]), couplings
+
+
+def _strengths(solitons: Solitons, poles: Sequence[mpc]) -> list[mpfr]:
+    return [-4 * pole.imag / solitons.unit for pole in poles]
 
 
 def _cuts(first: int, stop: int, N: int, longest: int) -> Iterator[tuple[int, int, int]]:
@@ -140,13 +146,19 @@ def _kept_long_blocks(solitons: Solitons) -> list[Block]:
 def _long_blocks(solitons: Solitons) -> Iterator[Block]:
     poles, N, bits = _poles(solitons, 1), solitons.N, solitons.bits
     longest = _longest_long_block(N)
+    if not solitons.on_axis:
+        couplings = Couplings(poles, bits)
+        for first, stop, _ in _cuts(0, N, N, longest):
+            with gmpy2.context(precision=bits + 32):
+                strengths = long_table(_strengths(solitons, poles[first:stop]), bits)
+            yield Block(first, stop, N, (strengths, couplings.table(first, stop)), half=1)
+        return
     half, powers = longest // 2 + 1, []
     with gmpy2.context(precision=bits + 32):
-        for pole in poles if solitons.on_axis else ():
+        for pole in poles:
             powers += by_parity([pole.imag**-d for d in range(longest + 1)], half)
     weights = long_table(powers, bits)
     for first, stop, end in _cuts(0, N, N, longest):
-        end = end if solitons.on_axis else N
         with gmpy2.context(precision=bits + 32):
             for_dress = _for_dress(solitons, poles[first:end], stop - first)
             e, shares = symmetric_functions([pole.imag for pole in poles[first:stop]])

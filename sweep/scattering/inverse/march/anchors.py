@@ -28,7 +28,7 @@ _KEPT_BITS = 58  # of u and of T, since the march amplifies whatever is wrong wi
 _SPARE_BITS = 24  # for the change in the loss from one vector to the next
 _MOST_RUNS = 4
 _MOST_CONTOURS = 4
-_RADIATION_SHARE = 1 / 32  # of the aim: anchors are few, and leave the rest of it to the march
+_RADIATION_SHARE = 1 / 16  # of the aim: anchors are few, and leave the rest of it to the march
 _CONTOUR_SHARE = 1 / 32
 _ROUNDING = 2.0**-50  # of the height: what the first check shows at best
 
@@ -41,28 +41,26 @@ class Anchors:
     error: float  # of the u that R gives at the anchors, but for too few digits
 
 
-def radiation_for_anchors(data: ScatteringData, aim: float) -> RadiationStep | None:
-    if data.continuum is None:
-        return None
-    floor = _ROUNDING * data.continuum.profile.height
-    step = RadiationStep(data.continuum, data.solitons, max(_RADIATION_SHARE * aim, floor))
-    return step if step.reach else None
+class Enclosed:
+    """Scattering data inside a first contour, with their radiation to well within an aim."""
 
-
-def first_contour(data: ScatteringData, aim: float) -> Contour:
-    """It must cross the real axis beyond any radiation."""
-    spectrum, radiation = data.solitons.doubles(), radiation_for_anchors(data, aim)
-    if radiation:
-        spectrum = np.append(spectrum, radiation.reach * data.eps * np.array([-1, 1]))
-    return Contour.around(spectrum, data.solitons.N)
+    def __init__(self, data: ScatteringData, aim: float) -> None:
+        self.solitons, self.radiation, points = data.solitons, None, data.solitons.doubles()
+        if data.continuum:
+            floor = _ROUNDING * data.continuum.profile.height
+            step = RadiationStep(data.continuum, data.solitons, max(_RADIATION_SHARE * aim, floor))
+            self.radiation = step if step.reach else None
+            # The contour must cross the real axis beyond the radiation.
+            points = np.append(points, step.reach * data.eps * np.array([-1, 1]))
+        self.contour = Contour.around(points, data.solitons.N)
 
 
 class Dresser:
     """Makes anchors along one line. Each vector should lie near the one before."""
 
-    def __init__(self, data: ScatteringData, aim: float, line: Line, furthest: float) -> None:
+    def __init__(self, data: Enclosed, aim: float, line: Line, furthest: float) -> None:
         self._dressing = dressing = Dressing(data.solitons, line, power_of_two_above(furthest))
-        self._solitons, self._radiation = data.solitons, radiation_for_anchors(data, aim)
+        self._solitons, self._radiation = data.solitons, data.radiation
         self._work, self._bound = LongWork(dressing, 1), lost_bits(dressing)
         poles = self._solitons.doubles()
         self._height = float(poles.imag.max())

@@ -16,13 +16,14 @@ from sweep.multifloat.array import Doubles
 from sweep.multifloat.long.layout import LIMB_BITS
 from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Report
-from sweep.scattering.inverse.march.anchors import Dresser
+from sweep.scattering.inverse.march.anchors import Anchors, Dresser
 from sweep.scattering.inverse.march.contour import Contour
 from sweep.scattering.inverse.march.pace import ACROSS, ANCHORS, OVERLAP, Pace
 from sweep.scattering.inverse.march.taylor import Marcher, Stretches
 
 _WINDOW = OVERLAP * np.linspace(-1, 1, 13)  # where two marches are compared
-_GROWTH = 1.25  # of the spacing, from one vector of anchors to the next
+_GROWTH = 1.25  # over the spacing foreseen for the next vector, that a march makes room for
+_STRETCH = 1.06  # of the spacing, if that saves the last vector
 _HALVINGS = 2
 _STEP_SHARE = 2.0**-10  # of the aim, by which one step of a march may err
 _ALL_STEPS_SHARE = 2.0**-6  # for them all, since their error can be larger away from the overlap
@@ -96,8 +97,10 @@ class _Walk:
                 self._contour, last, longest = self._pace.first_contour, [], math.inf
                 continue
             places = self._places(origin, len(last), spacing)
-            longest = _GROWTH * max(float(places[1] - places[0]), spacing / _GROWTH)
-            anchors = last + self._anchors(places, longest)
+            made = self._dressed(places)
+            foreseen = self._pace.spacing(self._contour, self._noise) if places[-1] < s[-1] else 0
+            longest = max(float(places[1] - places[0]), _GROWTH * foreseen)
+            anchors = last + self._marched_from(made, longest)
             self._fill(list(itertools.pairwise(anchors)))
             done = int(np.searchsorted(s, places[-1], "right"))
             report(int(self._marched[start:done].sum()))
@@ -108,16 +111,22 @@ class _Walk:
         left, intervals = float(self._s[-1]) - origin, ANCHORS - 1 + first
         if left > (intervals + ANCHORS) * spacing:
             return origin + spacing * np.arange(first, first + ANCHORS)
-        share = left / (intervals if left <= intervals * spacing else intervals + ANCHORS)
+        share = left / (
+            intervals if left <= intervals * spacing * _STRETCH else intervals + ANCHORS
+        )
         # A little more, so that rounding cannot leave the last point outside.
         return origin + max(share * (1 + 1e-6), spacing / 8) * np.arange(first, first + ANCHORS)
 
-    def _anchors(self, places: Doubles, spacing: float) -> list[_Anchor]:
-        """Marched far enough to meet neighbours at that spacing."""
-        made, pace = self._dresser.anchors(places, self._contour), self._pace
-        contour, self._contour = made.contour, self._dresser.narrowed(made)
+    def _dressed(self, places: Doubles) -> Anchors:
+        made = self._dresser.anchors(places, self._contour)
+        self._contour = self._dresser.narrowed(made)
         if self._is_first:
             self._row.first_contour, self._is_first = self._contour, False
+        return made
+
+    def _marched_from(self, made: Anchors, spacing: float) -> list[_Anchor]:
+        """Far enough to meet neighbours at that spacing."""
+        pace, contour = self._pace, made.contour
         distance = spacing / pace.eps / 2 + 2 * OVERLAP / contour.growth(pace.along)
         offsets, negligible = self._offsets, max(_STEP_SHARE * pace.aim / contour.top, 2.0**-56)
         if not made.error < pace.aim:  # no march from them would be used
@@ -129,7 +138,7 @@ class _Walk:
         stretches = [marcher.stretches(R, distance) for R in starts]
         return [
             _Anchor(place, pace.eps, stretches, lane, contour, made.error)
-            for lane, place in enumerate(places.tolist())
+            for lane, place in enumerate(made.places.tolist())
         ]
 
     def _fill(self, pairs: list[_Pair]) -> None:
@@ -141,24 +150,25 @@ class _Walk:
             * math.exp(-self._pace.folds(_higher(a, b), b.place - a.place))
             for error, (a, b) in zip(errors, pairs, strict=True)
         )
-        self._noise = float(np.clip(noise, self._noise / 30, self._noise * 100))
+        most = 100 if max(errors) > self._limit / 10 else 1  # less may be no noise at all
+        self._noise = float(np.clip(noise, self._noise / 30, self._noise * most))
         for _ in range(_HALVINGS):
-            pairs = [
+            failed = [
                 pair
                 for pair, error in zip(pairs, errors, strict=True)
                 if error > self._limit and len(self._s[self._points_of(*pair)])
             ]
-            if not pairs:
-                return
-            if len(pairs) > ANCHORS:
-                break
-            middles = np.array([(a.place + b.place) / 2 for a, b in pairs])
-            new = self._anchors(middles, max(b.place - a.place for a, b in pairs) / 2)
-            triples = ((a, middle, b) for (a, b), middle in zip(pairs, new, strict=True))
-            pairs = [half for triple in triples for half in itertools.pairwise(triple)]
+            vectors = (failed[first : first + ANCHORS] for first in range(0, len(failed), ANCHORS))
+            pairs = [half for vector in vectors for half in self._halved(vector)]
             errors = [self._between(*pair) for pair in pairs]
-        if max(errors) > self._limit:
+        if max(errors, default=0) > self._limit:
             self._dresser.distrust()
+
+    def _halved(self, pairs: list[_Pair]) -> list[_Pair]:
+        made = self._dressed(np.array([(a.place + b.place) / 2 for a, b in pairs]))
+        middles = self._marched_from(made, max(b.place - a.place for a, b in pairs) / 2)
+        triples = ((a, middle, b) for (a, b), middle in zip(pairs, middles, strict=True))
+        return [half for triple in triples for half in itertools.pairwise(triple)]
 
     def _points_of(self, left: _Anchor, right: _Anchor) -> slice:
         first = np.searchsorted(self._s, left.place)

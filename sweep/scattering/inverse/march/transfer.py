@@ -10,6 +10,8 @@ where a star conjugates a polynomial's coefficients. That polynomial then serves
 """
 
 import functools
+import itertools
+import operator
 
 import gmpy2
 import numpy as np
@@ -95,7 +97,7 @@ def _power_tables(contour: Contour, bits: int) -> tuple[LongArray, LongArray]:
     with gmpy2.context(precision=bits + 32):
         for node in contour.nodes.tolist():
             from_centre = gmpy2.mpc(node) - contour.centre
-            powers += [from_centre**degree for degree in range(DEGREE + 1)]
+            powers += itertools.accumulate([gmpy2.mpc(1), *[from_centre] * DEGREE], operator.mul)
     reals, imaginaries = [power.real for power in powers], [power.imag for power in powers]
     return LongArray.of(reals, bits), LongArray.of(imaginaries, bits)
 
