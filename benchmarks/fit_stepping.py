@@ -23,8 +23,8 @@ from sweep.scattering.solitons import Ensemble
 from sweep.solvers import growth, rules, work
 from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
+from sweep.solvers.data import InitialData
 from sweep.solvers.fixed import FixedRun
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import FixedMesh, Start, ToTolerance
 
 X, BROKEN = np.linspace(-1, 1, 257), Fraction(1)

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from sweep.initial.profile import Profile, bell_shape
 from sweep.multifloat.array import round_to_doubles
 from sweep.scattering.solitons import Ensemble
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.lattice import Lattice
 from sweep.solvers.mesh import Mesh
 from sweep.solvers.sampling import sampled

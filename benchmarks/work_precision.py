@@ -20,7 +20,7 @@ from sweep.initial.profile import Profile, bell_shape
 from sweep.scattering.solitons import Ensemble
 from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.mesh import Mesh, Snapshot
 from sweep.solvers.settings import Start, ToTolerance
 

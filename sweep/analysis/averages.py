@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from sweep.analysis.sampling import Array, Grid, Reals, ripple_of
+from sweep.analysis.sampling import Array, Reals, SampledGrid, ripple_of
 
 REACH = 8.0  # widths; G has 1e-15 of its mass further out
 
@@ -31,7 +31,7 @@ _SHIFTS = math.pi * np.array([0.75, 0.8125, 0.875, 0.9375, 1])
 class Average:
     """The Gaussian average of what is sampled on a grid, at the points of that grid."""
 
-    def __init__(self, grid: Grid, width: float) -> None:
+    def __init__(self, grid: SampledGrid, width: float) -> None:
         self._grid, self._width = grid, width
         place = (grid.x - grid.x[0]) / width * _NODES_IN_A_WIDTH
         # Points too far apart to feel each other are moved closer, so that nodes stay few.

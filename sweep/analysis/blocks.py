@@ -9,7 +9,7 @@ import xarray
 from sweep.analysis.averages import Average
 from sweep.analysis.matching import within
 from sweep.analysis.measures import Measure
-from sweep.analysis.sampling import Array, Grid, Reals
+from sweep.analysis.sampling import Array, Reals, SampledGrid
 
 PARTS = {
     "value": "the norm of the difference",
@@ -53,8 +53,8 @@ class _Ruler:
     def __init__(self, x: Reals, measure: Measure) -> None:
         self._measure, self._norm = measure, measure.norm
         self._inside = within(x, measure.window) if measure.window else np.ones(len(x), bool)
-        self._grid = Grid(x[self._inside])
-        self._average = Average(Grid(x), measure.average) if measure.average else None
+        self._grid = SampledGrid(x[self._inside])
+        self._average = Average(SampledGrid(x), measure.average) if measure.average else None
 
     def parts(self, gap: Array, rho: Reals, eps: Reals) -> tuple[Reals, ...]:
         """The PARTS, for a difference over (cell, x). `rho` is the larger |u|² of the two."""

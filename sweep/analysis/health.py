@@ -30,7 +30,7 @@ def counts_table(dataset: xarray.Dataset) -> Table:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Trouble:
     """One thing that is wrong with one case, at one or more times."""
 
     severity: str  # "failed", "inaccurate" or "warning"
@@ -61,11 +61,11 @@ def _status(dataset: xarray.Dataset, kind: str) -> xarray.DataArray:
     return status.compute(scheduler="threads")
 
 
-def problems(dataset: xarray.Dataset) -> list[Problem]:
+def problems(dataset: xarray.Dataset) -> list[Trouble]:
     return [p for kind in KINDS if f"{kind}_status" in dataset for p in _of_kind(dataset, kind)]
 
 
-def _of_kind(dataset: xarray.Dataset, kind: str) -> Iterator[Problem]:
+def _of_kind(dataset: xarray.Dataset, kind: str) -> Iterator[Trouble]:
     like = _status(dataset, kind)
     dims = [str(dim) for dim in like.dims if dim != "t"]
     labels = {dim: like[dim].values.tolist() for dim in dims}
@@ -84,4 +84,4 @@ def _of_kind(dataset: xarray.Dataset, kind: str) -> Iterator[Problem]:
             case = {dim: labels[dim][place] for dim, place in zip(dims, row, strict=True)}
             times = like["t"].values[mask[row]].tolist() if "t" in like.dims else []
             run, N, message = case.pop("run", None), case.pop("N", None), texts[row][mask[row]][-1]
-            yield Problem(severity, kind, run, N, times, str(message), case)
+            yield Trouble(severity, kind, run, N, times, str(message), case)

@@ -34,7 +34,7 @@ _FOR_SMOOTH = 1.25  # the better rule has an error too
 _UNSEEN_HEIGHT = 5.0  # of a spike between the points, over the wave's typical height
 
 
-class Grid:
+class SampledGrid:
     """Sorted points, and norms of what is sampled on them."""
 
     def __init__(self, x: Array) -> None:

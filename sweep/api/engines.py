@@ -17,8 +17,8 @@ from sweep.methods.inverse_scattering import WAY_ON, ByScattering
 from sweep.methods.to_tolerance import SplitStepToTolerance
 from sweep.multifloat.array import Doubles
 from sweep.scattering.inverse.evaluation import Evaluation
+from sweep.solvers.data import InitialData
 from sweep.solvers.evolve import evolve
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
 
 SCATTERING, SPLIT_STEP = "inverse-scattering", "split-step"

@@ -15,7 +15,7 @@ from sweep.scattering.data import Recipe
 from sweep.scattering.inverse.evaluation import Evaluation, distinct_points
 from sweep.scattering.inverse.solution import Solution
 from sweep.scattering.recipes import remembered
-from sweep.study.limits import MAX_COORDINATE
+from sweep.study.size import MAX_COORDINATE
 
 _MAX_VALUES = 2**28
 _ROUNDING = 1e-14  # of max |u|: an error below it is that of the doubles themselves

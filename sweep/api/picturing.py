@@ -10,7 +10,7 @@ from matplotlib.colors import Colormap
 
 from sweep.analysis import cells
 from sweep.analysis.cells import IST
-from sweep.analysis.figures.fields import Colours, Solution, waves
+from sweep.analysis.figures.fields import Colours, Pictured, waves
 from sweep.analysis.figures.spectra import NAMES
 from sweep.analysis.matching import listed, places_of
 from sweep.analysis.rates import rates, rates_of_values
@@ -103,7 +103,7 @@ def colours_of(cmap: object, vmin: object, vmax: object, brightest: float) -> Co
     raise InputError(f"cmap must be a Matplotlib colour map or its name, not {shown(cmap)}")
 
 
-def waves_of(data: Data, choices: Choices) -> tuple[xarray.Dataset, list[Solution], cells.Point]:
+def waves_of(data: Data, choices: Choices) -> tuple[xarray.Dataset, list[Pictured], cells.Point]:
     """The dataset, those of its solutions that are chosen and have values, and what is fixed."""
     if isinstance(data, xarray.Dataset) and not set(cells.FIELDS) & data.keys():
         for name in {"u", "rho"} & data.keys():

@@ -30,11 +30,11 @@ def beside(store: Named, ending: str) -> Path:
     return directory / f"{name_of(store).removesuffix('.zip').removesuffix('.zarr')}-{ending}"
 
 
-def exit_status(problems: list[health.Problem]) -> int:
+def exit_status(problems: list[health.Trouble]) -> int:
     return int(any(problem.severity != "warning" for problem in problems))
 
 
-def print_problems(problems: Sequence[health.Problem | str], file: TextIO) -> None:
+def print_problems(problems: Sequence[health.Trouble | str], file: TextIO) -> None:
     for problem in problems[:_MOST_PROBLEMS]:
         print(printable(str(problem)), file=file)
     more = len(problems) - _MOST_PROBLEMS

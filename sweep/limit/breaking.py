@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.initial.profile import Profile
 from sweep.initial.wave import Wave
 from sweep.inputs.text import shown
 from sweep.limit.characteristics import meeting_on_net
@@ -60,10 +59,6 @@ def breaking_or_nan(wave: Wave | None) -> Breaking:
         return first_breaking(wave) if wave else Breaking(math.nan, math.nan)
     except SweepError:
         return Breaking(math.nan, math.nan)
-
-
-def first_breaking_time(profile: Profile) -> float:
-    return first_breaking(Wave(profile.shape, profile.amplitude)).time
 
 
 @functools.lru_cache(maxsize=16)

@@ -18,8 +18,8 @@ from sweep.methods.protocol import Cost, Key, Stepping
 from sweep.multifloat.array import Doubles
 from sweep.multifloat.fft import fast_size
 from sweep.solvers.checks import check_start
+from sweep.solvers.data import InitialData
 from sweep.solvers.fixed import FixedRun
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import MAX_MESH_POINTS, FixedMesh
 from sweep.solvers.splittings import SPLITTINGS
 

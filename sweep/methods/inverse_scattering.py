@@ -19,7 +19,7 @@ from sweep.multifloat.array import Doubles
 from sweep.scattering.data import Recipe
 from sweep.scattering.direct.general.problem import AnyData
 from sweep.scattering.direct.spectrum import Scattering, TooManySolitons
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start
 
 WAY_ON = "; use split-step"  # how its refusals end

@@ -17,8 +17,8 @@ from sweep.scattering.data import Recipe, ScatteringData
 from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.inverse.evaluation import distinct_points
 from sweep.scattering.inverse.solution import Solution
+from sweep.solvers.data import InitialData
 from sweep.solvers.frames import Frame
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import Start
 
 

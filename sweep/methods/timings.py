@@ -14,7 +14,7 @@ from sweep.methods.protocol import Cost, Method
 from sweep.multifloat.array import Doubles
 from sweep.scattering.inverse import work
 from sweep.scattering.rates import PRODUCT_SECONDS
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 
 
 class Rate(NamedTuple):

@@ -10,7 +10,7 @@ from sweep.methods.protocol import Cost, Stepping
 from sweep.multifloat.array import Doubles
 from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start, ToTolerance
 from sweep.solvers.work import foresee
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
 from sweep.multifloat.limbs import LANES, precision, spacing
@@ -88,13 +88,13 @@ def _nearest_multiple(values: Doubles, grid: float) -> Doubles:
     return np.rint(values * (1 / grid)) * grid
 
 
-def limbs_of_doubles(values: NDArray[Any], limbs: int) -> Doubles:
+def limbs_of_doubles(values: NDArray[np.inexact], limbs: int) -> Doubles:
     """The shape (size, parts, limbs) from real or complex doubles."""
     parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
     return split(np.stack(parts, axis=1, dtype=float)[..., None], limbs)
 
 
-def limbs_of_numbers(values: Iterable[Any], limbs: int, *, parts: int = 2) -> Doubles:
+def limbs_of_numbers(values: Iterable[mpfr | mpc], limbs: int, *, parts: int = 2) -> Doubles:
     """The shape (size, parts, limbs) from gmpy2 numbers."""
     result: list[float] = []
     grids = [spacing(limbs, index) for index in range(limbs - 1)]
@@ -108,12 +108,12 @@ def limbs_of_numbers(values: Iterable[Any], limbs: int, *, parts: int = 2) -> Do
     return np.array(result).reshape(-1, parts, limbs)
 
 
-def constants(values: Sequence[Any], limbs: int, *, parts: int) -> Array:
+def constants(values: Sequence[mpfr | mpc], limbs: int, *, parts: int) -> Array:
     """A table that gives one gmpy2 number to all lanes at a time."""
     return Array.from_limbs(limbs_of_numbers(values, limbs, parts=parts), wide=False, table=True)
 
 
-def round_to_doubles(values: Doubles) -> NDArray[Any]:
+def round_to_doubles(values: Doubles) -> np.ndarray:
     """Real or complex doubles from the shape (size, parts, limbs)."""
     # From the top down, because leading limbs of a loose value may cancel.
     total = values[..., 0].copy()
@@ -122,6 +122,6 @@ def round_to_doubles(values: Doubles) -> NDArray[Any]:
     return total[:, 0] if total.shape[1] == 1 else total.view(complex)[:, 0]
 
 
-def to_numbers(values: Doubles) -> list[Any]:
+def to_numbers(values: Doubles) -> list[mpc]:
     """Complex gmpy2 numbers, at the context's precision, from the shape (size, parts, limbs)."""
     return [gmpy2.mpc(*(gmpy2.fsum(part) for part in value)) for value in values.tolist()]

@@ -1,10 +1,10 @@
 """Tables of phase factors at working precision, and pointwise work with them."""
 
 import math
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 from numpy.typing import NDArray
 
 from sweep.multifloat.array import Array, constants, limbs_of_doubles
@@ -14,7 +14,7 @@ from sweep.multifloat.limbs import LANES, power_of_two_above, precision
 from sweep.multifloat.number import Values, carry, enlarge, narrowed, shrink
 
 
-def working_context(limbs: int) -> Any:
+def working_context(limbs: int) -> gmpy2.context:
     """A gmpy2 context with bits to spare for making the constants of k-limb kernels."""
     return gmpy2.context(precision=precision(limbs + 1) + 64)
 
@@ -32,12 +32,12 @@ class Phases:
     They are worked out with one limb more, which pays for the doublings.
     """
 
-    def __init__(self, counts: NDArray[Any], limbs: int) -> None:
+    def __init__(self, counts: NDArray[np.integer], limbs: int) -> None:
         self._limbs, self._span = limbs, power_of_two_above(max(1, int(np.abs(counts).max())))
         fractions = limbs_of_doubles(counts / self._span, limbs + 1)
         self._fractions = Array.from_limbs(fractions, table=True)
 
-    def table(self, angle: Any, factor: Any = 1.0) -> Array:
+    def table(self, angle: mpfr, factor: mpfr | float = 1.0) -> Array:
         doublings = max(0, math.ceil(math.log2(max(abs(float(angle)) * self._span, 1e-300))) + 3)
         with working_context(self._limbs):
             numbers = [angle * self._span / 2**doublings, factor]
@@ -47,7 +47,9 @@ class Phases:
         return out
 
 
-def roots_of_unity(counts: NDArray[Any], order: int, limbs: int, factor: float = 1.0) -> Array:
+def roots_of_unity(
+    counts: NDArray[np.integer], order: int, limbs: int, factor: float = 1.0
+) -> Array:
     """The table of factor · exp(-2πi n / order) for whole numbers n."""
     with working_context(limbs):
         angle = -2 * gmpy2.const_pi() / order

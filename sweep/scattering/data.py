@@ -94,7 +94,7 @@ class Mirror:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Motion:
     """u(x, t) = w(x - centre - velocity t, t) exp(i (offset + velocity x - velocity² t / 2) / eps).
 
     Here w is the solution at rest.
@@ -116,7 +116,7 @@ class ScatteringData:
     reflectionless: ScatteringData | None = None  # the same less any radiation
     nodes: int = 0  # the last so many solitons stand for radiation, and are no eigenvalues
     mirror: Mirror | None = None
-    moving: tuple[Frame, ScatteringData] | None = None  # with the data at rest, which then serve
+    moving: tuple[Motion, ScatteringData] | None = None  # with the data at rest, which then serve
     horizon: float = math.inf  # the largest |t| at which the data give u
 
     @property

@@ -19,8 +19,7 @@ from sweep.inputs.text import shown
 from sweep.scattering import rates
 from sweep.scattering.data import Part, ScatteringData, Size
 from sweep.scattering.direct.wkb import wkb_heights
-from sweep.scattering.discrete import SPARE_BITS, bits_for, log2_sensitivity_of
-from sweep.scattering.discrete import Solitons as Solitons
+from sweep.scattering.discrete import SPARE_BITS, Solitons, bits_for, log2_sensitivity_of
 from sweep.scattering.recipes import numbers_of, part_of, remembered
 
 MAX_N = 2000

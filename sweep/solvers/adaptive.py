@@ -19,13 +19,13 @@ from sweep.initial.seam import Blend
 from sweep.multifloat.array import Doubles, limbs_of_doubles, round_to_doubles
 from sweep.multifloat.fft import fast_size
 from sweep.multifloat.tables import working_context
+from sweep.solvers.data import InitialData
 from sweep.solvers.frames import Frame, Invariants, drifts
 from sweep.solvers.growth import digits_in_one_pass, rounding_noise
-from sweep.solvers.initial import InitialData
 from sweep.solvers.mesh import Mesh, Snapshot
 from sweep.solvers.noise import Noise
 from sweep.solvers.probes import Probes, Sightings
-from sweep.solvers.rules import TAIL_DIGITS_SHARE, Plan
+from sweep.solvers.rules import TAIL_DIGITS_SHARE, SolvePlan
 from sweep.solvers.sampling import held_in_range, misfit, sampled
 from sweep.solvers.settings import MAX_MESH_POINTS
 from sweep.solvers.spectral import Spectral
@@ -45,8 +45,8 @@ class TooFine(SweepError):
 
 
 @dataclass
-class Progress:
-    plan: Plan
+class SolveState:
+    plan: SolvePlan
     mesh: Mesh
     values: Doubles
     unit: float
@@ -78,7 +78,7 @@ class AdaptiveSolve:
         self._spectral = functools.lru_cache(maxsize=1)(Spectral)
         self._built: tuple[object, SplitStep] | None = None
 
-    def start(self, plan: Plan) -> Progress:
+    def start(self, plan: SolvePlan) -> SolveState:
         if self._data.even:
             mesh = Mesh.for_even_data(plan.length, 1)
         else:
@@ -98,9 +98,9 @@ class AdaptiveSolve:
         if plan.twin:
             error = plan.gain * self._noise.dither(mesh, plan.twin, plan.rounding) / unit
             values, unit = held_in_range(values + limbs_of_doubles(error, plan.limbs), unit)
-        return Progress(plan, mesh, values, unit, snapshot.invariants(self._eps))
+        return SolveState(plan, mesh, values, unit, snapshot.invariants(self._eps))
 
-    def _fits(self, snapshot: Snapshot, plan: Plan, blend: Blend | None) -> bool:
+    def _fits(self, snapshot: Snapshot, plan: SolvePlan, blend: Blend | None) -> bool:
         """Whether a mesh whose spectrum looks resolved truly holds the data."""
         data, mesh = self._data, snapshot.mesh
         if data.domain and mesh.size < _POINTS_PER_HARMONIC * snapshot.harmonic_spacing():
@@ -110,16 +110,16 @@ class AdaptiveSolve:
         rounding = data.height * max(_LEAST_MISFIT, 2.0**-52 * spacings) + self._noise.grain
         return misfit(data, snapshot, blend) <= 10 * plan.tail + rounding
 
-    def finished(self, progress: Progress) -> bool:
+    def finished(self, progress: SolveState) -> bool:
         return len(progress.frames) == progress.plan.frames
 
-    def _threshold(self, plan: Plan, time: Fraction) -> float:
+    def _threshold(self, plan: SolvePlan, time: Fraction) -> float:
         end = float(self._times[plan.frames - 1])
         to_come = digits_in_one_pass(self._data, end) - digits_in_one_pass(self._data, float(time))
         floor = _TAIL_OF_ROUNDING * rounding_noise(plan.limbs) * self._data.height
         return max(plan.tail * 10 ** (-TAIL_DIGITS_SHARE * to_come), floor, self._noise.grain)
 
-    def _stepper(self, progress: Progress) -> SplitStep:
+    def _stepper(self, progress: SolveState) -> SplitStep:
         plan = progress.plan
         key = (progress.mesh, progress.unit, plan.limbs, plan.order)
         if self._built is None or self._built[0] != key:
@@ -131,13 +131,13 @@ class AdaptiveSolve:
             self._built = key, stepper
         return self._built[1]
 
-    def _choose_step(self, progress: Progress, remaining: Fraction) -> Fraction:
+    def _choose_step(self, progress: SolveState, remaining: Fraction) -> Fraction:
         plan, index = progress.plan, len(progress.frames)
         wavenumber = math.pi * progress.mesh.resolution / float(plan.length)
         longest = min(plan.longest_step(wavenumber, self._data.height), plan.step_limits[index])
         return remaining / math.ceil(remaining / Fraction(longest))
 
-    def advance(self, progress: Progress) -> None:
+    def advance(self, progress: SolveState) -> None:
         """One block of steps, or one refinement of the mesh if the block outgrew it."""
         index = len(progress.frames)
         stop = self._times[index]
@@ -165,7 +165,7 @@ class AdaptiveSolve:
         else:
             self._refine(progress, stepper.spectral)
 
-    def _refine(self, progress: Progress, coarse: Spectral) -> None:
+    def _refine(self, progress: SolveState, coarse: Spectral) -> None:
         growth = _GROWTH if progress.mesh.size * coarse.limbs >= _SMALL_MESH else 2
         points = min(growth * progress.mesh.resolution, _most_points(progress.plan))
         mesh = _with_points(progress.mesh, points)
@@ -174,7 +174,7 @@ class AdaptiveSolve:
         progress.values = self._spectral(mesh, coarse.limbs).samples(coarse.coefficients(values))
         progress.mesh, progress.dt = mesh, Fraction(0)
 
-    def _frame(self, progress: Progress) -> Frame:
+    def _frame(self, progress: SolveState) -> Frame:
         plan, snapshot = progress.plan, progress.snapshot()
         left, right = self._data.domain or (plan.start, plan.start + plan.length)
         return Frame(
@@ -189,11 +189,11 @@ class AdaptiveSolve:
         )
 
 
-def _most_points(plan: Plan) -> float:
+def _most_points(plan: SolvePlan) -> float:
     return plan.most_wavenumber * float(plan.length) / math.pi
 
 
-def _is_finest(mesh: Mesh, plan: Plan) -> bool:
+def _is_finest(mesh: Mesh, plan: SolvePlan) -> bool:
     return mesh.resolution >= _most_points(plan)
 
 

@@ -9,7 +9,7 @@ from sweep.initial.scan import COARSE, scanned
 from sweep.initial.seam import seam_of
 from sweep.initial.survey import fault_of
 from sweep.inputs.text import shown
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import ToTolerance
 
 _MARGIN = 10  # a flaw in the data must be this far inside the tolerance

@@ -24,9 +24,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.solvers import growth, rules
-from sweep.solvers.adaptive import AdaptiveSolve, Progress, TooFine
+from sweep.solvers.adaptive import AdaptiveSolve, SolveState, TooFine
+from sweep.solvers.data import InitialData
 from sweep.solvers.frames import Frame
-from sweep.solvers.initial import InitialData
 from sweep.solvers.noise import TWINS, Noise
 from sweep.solvers.period import period_of
 from sweep.solvers.probes import Sightings, separation
@@ -63,7 +63,7 @@ class ControlledState:
     aim: float
     order: int
     limbs: int
-    solve: Progress | None = None
+    solve: SolveState | None = None
     rung: int = 0
     stalls: int = 0
     stretch: float = 1.0
@@ -75,7 +75,7 @@ class ControlledState:
     sightings: Sightings = field(default_factory=dict)  # likewise
     step_limits: list[float] = field(default_factory=list)  # for the next
     finished: bool = False
-    first: Progress | None = None  # the first solve, while its twins run
+    first: SolveState | None = None  # the first solve, while its twins run
     noise: list[float] = field(default_factory=list)  # the data's own error at each time
 
 
@@ -119,10 +119,10 @@ class ControlledRun:
         )
         return ControlledState(aim, order, limbs, step_limits=[math.inf] * len(self._times))
 
-    def first_plan(self) -> rules.Plan:
+    def first_plan(self) -> rules.SolvePlan:
         return self._plan(self.start())
 
-    def _plan(self, state: ControlledState) -> rules.Plan:
+    def _plan(self, state: ControlledState) -> rules.SolvePlan:
         plan = rules.make_plan(
             self.data,
             float(self._times[len(state.step_limits) - 1]),
@@ -162,7 +162,7 @@ class ControlledRun:
                 raise
             self._finish(state, str(error))
 
-    def _after_solve(self, state: ControlledState, solve: Progress) -> None:
+    def _after_solve(self, state: ControlledState, solve: SolveState) -> None:
         if not state.rung and (self.noise or self._rounding_is_unbounded(state)):
             state.first = state.first or solve
             if solve.plan.twin:
@@ -177,7 +177,7 @@ class ControlledRun:
         self._compare(state, solve)
         self._climb(state, solve)
 
-    def _next_twin(self, state: ControlledState, plan: rules.Plan) -> rules.Plan:
+    def _next_twin(self, state: ControlledState, plan: rules.SolvePlan) -> rules.SolvePlan:
         rounding = _ROUNDINGS * self._rounding(state) if self._rounding_is_unbounded(state) else 0.0
         gain = self.noise.gain(self._target)
         return dataclasses.replace(plan, twin=plan.twin + 1, gain=gain, rounding=rounding)
@@ -212,7 +212,7 @@ class ControlledRun:
         cure = "give more limbs, or none" if self._settings.limbs else "no run has more limbs"
         return f"the flow amplifies the rounding at limbs = {state.limbs}; {cure}"
 
-    def _measure_noise(self, state: ControlledState, first: Progress, twin: Progress) -> None:
+    def _measure_noise(self, state: ControlledState, first: SolveState, twin: SolveState) -> None:
         errors = [
             self.noise.amplified(difference, twin.plan.gain)
             for difference in self._differences(twin, first.frames, first.sightings)
@@ -221,7 +221,7 @@ class ControlledRun:
         state.work += twin.work
 
     def _differences(
-        self, solve: Progress, frames: list[Frame], sightings: Sightings
+        self, solve: SolveState, frames: list[Frame], sightings: Sightings
     ) -> list[float]:
         """Between a solve and an earlier one, at each output time that it has reached."""
         apart = separation(solve.sightings, sightings, self.data.height)
@@ -230,7 +230,7 @@ class ControlledRun:
             for frame, other, t in zip(solve.frames, frames, self._times, strict=False)
         ]
 
-    def _compare(self, state: ControlledState, solve: Progress) -> None:
+    def _compare(self, state: ControlledState, solve: SolveState) -> None:
         if not state.rung:
             state.frames = [dataclasses.replace(frame, error=math.inf) for frame in solve.frames]
             return
@@ -270,7 +270,7 @@ class ControlledRun:
         noise = _noise(state, index)
         return state.frames[index].error <= (self._target if noise < self._target else 2 * noise)
 
-    def _climb(self, state: ControlledState, solve: Progress) -> None:
+    def _climb(self, state: ControlledState, solve: SolveState) -> None:
         missing = [i for i in range(len(state.frames)) if not self._is_settled(state, i)]
         if not missing:
             self._finish(state, "the tolerance is below the rounding of a double")

@@ -13,7 +13,7 @@ from sweep.initial.samples import Domain
 from sweep.initial.wave import Wave
 from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start, ToTolerance, exact_time
 
 

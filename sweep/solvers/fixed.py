@@ -18,9 +18,9 @@ from sweep.errors import InputError, SweepError
 from sweep.inputs.rounding import ROUNDING
 from sweep.multifloat.array import Doubles, round_to_doubles
 from sweep.multifloat.tables import working_context
+from sweep.solvers.data import InitialData
 from sweep.solvers.extent import first_arrival
 from sweep.solvers.frames import Frame, Invariants, drifts
-from sweep.solvers.initial import InitialData
 from sweep.solvers.lattice import Lattice
 from sweep.solvers.mesh import Mesh, Snapshot
 from sweep.solvers.sampling import fills_its_domain, misfit_between_points, sampled

@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.initial.doubles import finite_values
 from sweep.multifloat.limbs import resolution
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import MAX_PDE_LIMBS
 
 _DIGITS_PER_RADIAN = 0.5  # of the phase h² t / eps: a plane wave's log₁₀ e = 0.43, and a margin

@@ -17,10 +17,8 @@ mesh, the places left over repeat the first points.
 import cmath
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.multifloat.array import Array, Doubles, limbs_of_doubles
@@ -29,7 +27,7 @@ from sweep.multifloat.lanes import gather, largest
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.number import Value, Values, abs2, times_i, where
 from sweep.solvers.mesh import Mesh
-from sweep.solvers.spectral import Spectral
+from sweep.solvers.spectral import Places, Spectral
 
 MAX_ITERATIONS = 200
 
@@ -41,7 +39,7 @@ _R, _GAIN = 0, 1
 
 
 @inlined
-def _incoming(partial: Values, links: Values, ends: Any, side: int) -> Value:
+def _incoming(partial: Values, links: Values, ends: Places, side: int) -> Value:
     """The true value of a recurrence next to each lane, from those of the runs from zero."""
     total = links[side] * gather(partial, ends, side)
     for row in range(side + 1, side + LANES):
@@ -56,7 +54,7 @@ def _iterate(
     y: Values,
     trial: Values,
     links: Values,
-    ends: Any,
+    ends: Places,
     a: float,
     b: float,
 ) -> float:
@@ -101,8 +99,8 @@ def _midpoint_steps(
     y: Values,
     trial: Values,
     links: Values,
-    ends: Any,
-    originals: Any,
+    ends: Places,
+    originals: Places,
     a: float,
     b: float,
     tolerance: float,
@@ -128,7 +126,7 @@ def _midpoint_steps(
 
 
 @kernel
-def _reorder(out: Values, u: Values, places: Any) -> None:
+def _reorder(out: Values, u: Values, places: Places) -> None:
     for i in range(len(places) // LANES):
         out[i] = gather(u, places, i)
 
@@ -145,11 +143,11 @@ class Lattice:
         self._places = self._place_of(np.arange(rows * LANES))
         self._originals = self._place_of(self._point_at)
 
-    def _place_of(self, points: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _place_of(self, points: Places) -> Places:
         lane, row = np.divmod(points % self._mesh.size, self._rows)
         return row * LANES + lane
 
-    def _solver_tables(self, a: float) -> tuple[Array, Array, NDArray[np.int64]]:
+    def _solver_tables(self, a: float) -> tuple[Array, Array, Places]:
         shift = -1j / a  # r + 1/r = 2 + 2 shift
         r = 1 / max((1 + shift + s * cmath.sqrt(shift * (2 + shift)) for s in (1, -1)), key=abs)
         first = np.arange(LANES) * self._rows

@@ -13,7 +13,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from sweep.initial.samples import Samples
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.mesh import Complex, Mesh
 
 TWINS = 2

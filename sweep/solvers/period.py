@@ -15,7 +15,7 @@ import numpy as np
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.rounding import ROUNDING
 from sweep.multifloat.limbs import precision
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 
 # Where the two ends are compared, in widths of the seam. No harmonic vanishes at all of them.
 _OFFSETS = np.sinh(np.linspace(-2.4, 2.5, 16)).tolist()

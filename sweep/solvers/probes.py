@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from sweep.initial.interpolation import Complex
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 
 Sightings = dict[Fraction, Complex]  # u at the probes, at rising times
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from sweep.solvers.data import InitialData
 from sweep.solvers.extent import extent
 from sweep.solvers.growth import (
     PLAIN_DOUBLE_FLOOR,
@@ -18,7 +19,6 @@ from sweep.solvers.growth import (
     limbs_to_withstand,
     withstands,
 )
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import ToTolerance
 
 # Past this many limbs, it is cheaper to measure the growth of rounding than to allow for its bound.
@@ -53,7 +53,7 @@ _KINK_REACH = 8  # of the first solve's wavenumber: about the finest that is aff
 
 
 @dataclass(frozen=True)
-class Plan:
+class SolvePlan:
     """The settings of one solve."""
 
     start: Fraction
@@ -174,7 +174,7 @@ def make_plan(
     order: int,
     limbs: int,
     rung: int = 0,
-) -> Plan:
+) -> SolvePlan:
     eps, height = data.rounded_eps, data.height
     local = _local_aim(data, duration, aim)
     broken = _broken_wavenumber(data, local)
@@ -193,7 +193,7 @@ def make_plan(
     )
     courant = _COURANT[order] * local ** (1 / min(_HIGHEST_ORDER_SEEN, _ORDER_SEEN * order))
     longest = _ripple_aim(data, duration, aim) ** (1 / order) * eps / height**2
-    return Plan(
+    return SolvePlan(
         start=start,
         length=length,
         least_wavenumber=min(least, most),

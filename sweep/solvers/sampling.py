@@ -13,7 +13,7 @@ from sweep.inputs.exact import to_mpfr
 from sweep.multifloat.array import Doubles, limbs_of_numbers, round_to_doubles, split
 from sweep.multifloat.limbs import power_of_two_above, precision
 from sweep.multifloat.tables import working_context
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.mesh import Mesh, Snapshot
 
 _MAX_IMAGES = 200

@@ -11,12 +11,12 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import gmpy2
 import numpy as np
+from numpy.typing import NDArray
 
-from sweep.exact import to_mpfr
+from sweep.inputs.exact import to_mpfr
 from sweep.multifloat.array import Array, Doubles, constants, round_to_doubles
 from sweep.multifloat.compiler import Call, bound, inlined, kernel
 from sweep.multifloat.fft import transform
@@ -32,16 +32,18 @@ from sweep.multifloat.tables import (
 )
 from sweep.solvers.mesh import Mesh
 
+Places = NDArray[np.int64]  # in an array of numbers, for `gather`
+
 
 @inlined
-def _partners(u: Values, partner: Any, mirror: Any, i: int) -> Value:
+def _partners(u: Values, partner: Places, mirror: Places, i: int) -> Value:
     """Mode n - m for each mode m of vector i. Nearly always they are one vector, backwards."""
     return backwards(u[mirror[i]]) if mirror[i] >= 0 else gather(u, partner, i)
 
 
 @kernel
 def _mix_pairs(
-    out: Values, u: Values, own: Values, other: Values, partner: Any, mirror: Any
+    out: Values, u: Values, own: Values, other: Values, partner: Places, mirror: Places
 ) -> None:
     for i in range(len(u)):
         out[i] = u[i] * own[i] + _partners(u, partner, mirror, i) * other[i]
@@ -49,7 +51,7 @@ def _mix_pairs(
 
 @kernel
 def _pair_factors(
-    own: Values, other: Values, factors: Values, twist: Values, partner: Any, mirror: Any
+    own: Values, other: Values, factors: Values, twist: Values, partner: Places, mirror: Places
 ) -> None:
     for i in range(len(own)):
         partners = _partners(factors, partner, mirror, i)
@@ -102,7 +104,7 @@ class Spectral:
     def _phases(self) -> Phases:
         return Phases(self._folded**2, self.limbs)
 
-    def linear_flow(self, eps_time: Any) -> list[Call]:
+    def linear_flow(self, eps_time: gmpy2.mpfr) -> list[Call]:
         """Calls that multiply mode k by headroom · exp(-i eps_time k² / 2), and use up `source`."""
         with working_context(self.limbs):
             angle = -eps_time * (2 * gmpy2.const_pi() / to_mpfr(self.mesh.length)) ** 2 / 2

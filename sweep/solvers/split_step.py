@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import functools
 from fractions import Fraction
-from typing import Any
+
+from gmpy2 import mpfr
 
 from sweep.errors import SweepError
-from sweep.exact import to_mpfr
+from sweep.inputs.exact import to_mpfr
 from sweep.multifloat.array import Array, Doubles, constants
 from sweep.multifloat.compiler import Call, bound, kernel
 from sweep.multifloat.elementary import cis
@@ -39,7 +40,7 @@ def _rotate(out: Values, u: Values, rate: Values, gain: float, scale: float) -> 
 
 class SplitStep:
     def __init__(
-        self, spectral: Spectral, eps: Any, *, unit: float, order: int, krasny: float = 0.0
+        self, spectral: Spectral, eps: mpfr, *, unit: float, order: int, krasny: float = 0.0
     ) -> None:
         self.spectral, self._splitting = spectral, SPLITTINGS[order]
         self._eps, self._unit, self._krasny = eps, unit, krasny

@@ -14,7 +14,7 @@ import numpy as np
 from sweep.multifloat.fft import fast_size
 from sweep.scattering.solitons import Ensemble, GivenSolitons, solitons_of
 from sweep.solvers import growth, rules
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.noise import TWINS, Noise
 from sweep.solvers.settings import MAX_MESH_POINTS, MAX_PDE_LIMBS, ToTolerance
 from sweep.solvers.splittings import SPLITTINGS
@@ -103,7 +103,7 @@ class _Sketch(InitialData):
         return min(low, -tail), max(high, tail)
 
 
-def _wavenumber(data: InitialData, plan: rules.Plan, t: float) -> float:
+def _wavenumber(data: InitialData, plan: rules.SolvePlan, t: float) -> float:
     """About the largest wavenumber of the mesh at time t."""
     source = data.source
     if not isinstance(source, GivenSolitons):

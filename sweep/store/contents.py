@@ -16,8 +16,8 @@ from sweep.status import Status
 from sweep.store.labels import Axes, aligned, settings_of, widened
 from sweep.store.layout import Layout
 from sweep.store.schema import FORMAT_NAME, FORMAT_VERSION, Json, Schema
-from sweep.study.limits import check_size
 from sweep.study.problem import Case, Problem
+from sweep.study.size import check_size
 from sweep.study.spec import Spec
 from sweep.version import __version__
 

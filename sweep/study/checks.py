@@ -7,7 +7,7 @@ from sweep.initial.formula import Formula
 from sweep.initial.profile import bell_shape, check_amplitude
 from sweep.initial.wave import Wave
 from sweep.multifloat.array import Doubles
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start
 from sweep.study.problem import Case, Problem, in_case, value_of
 from sweep.study.runs import Run

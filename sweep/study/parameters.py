@@ -8,7 +8,7 @@ from sweep.initial.formula import Formula, check_parameter_names
 from sweep.initial.profile import read_shape
 from sweep.inputs.text import plain_text, shown
 from sweep.inputs.values import number, readable
-from sweep.study.limits import MAX_NAME, MAX_PARAMETERS
+from sweep.study.size import MAX_NAME, MAX_PARAMETERS
 
 # Whatever their case, since some file systems ignore it.
 _KEYS = "amplitude N eps t profile phase eigenvalues constants"

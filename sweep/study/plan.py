@@ -13,7 +13,7 @@ from sweep.methods.inverse_scattering import OfSolitons
 from sweep.methods.protocol import Cost, Stepping, Transform
 from sweep.multifloat.array import Doubles
 from sweep.scattering.data import Recipe
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.status import COMPUTED, Status
 from sweep.study.checks import initial_data
 from sweep.study.problem import Case

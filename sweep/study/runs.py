@@ -16,8 +16,8 @@ from sweep.methods.keys import TOLERANCE
 from sweep.methods.protocol import Key, Method
 from sweep.methods.registry import METHODS, method_for, method_names
 from sweep.solvers.settings import Start
-from sweep.study.limits import MAX_RUNS
 from sweep.study.parameters import template
+from sweep.study.size import MAX_RUNS
 
 
 @dataclass(frozen=True)

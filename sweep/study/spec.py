@@ -21,13 +21,13 @@ from sweep.inputs.rounding import snapped
 from sweep.inputs.text import at, plain_text, shown
 from sweep.inputs.values import number, positive, whole
 from sweep.scattering.solitons import MAX_N, Source, solitons_of
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.study.checks import check_problem, check_start, initial_data
 from sweep.study.given_solitons import SolitonFamily
-from sweep.study.limits import MAX_LABELS, MAX_POINTS, MAX_RUNS, MAX_TIMES, check_size
 from sweep.study.parameters import check_names, phase_template, shape_template
 from sweep.study.problem import Case, Problem, ProblemIdentity, in_case, in_order
 from sweep.study.runs import Run, read_runs
+from sweep.study.size import MAX_LABELS, MAX_POINTS, MAX_RUNS, MAX_TIMES, check_size
 
 _PROFILE_KEYS = ("profile", "phase", "amplitude", "N")
 _SOLITON_KEYS = ("eigenvalues", "constants", "solitons")

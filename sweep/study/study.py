@@ -19,7 +19,7 @@ from sweep.inputs.exact import exact_complex, fraction_text, rational
 from sweep.inputs.items import is_sequence, items_of, scalar
 from sweep.inputs.text import at, shown
 from sweep.inputs.toml_file import read_text
-from sweep.study.limits import MAX_POINTS
+from sweep.study.size import MAX_POINTS
 from sweep.study.spec import Spec, read_spec
 
 _DEEPEST = 8  # of lists and tables; a study needs five

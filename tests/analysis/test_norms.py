@@ -9,7 +9,7 @@ import xarray
 
 import sweep
 from sweep import difference, rates
-from sweep.analysis.sampling import Grid
+from sweep.analysis.sampling import SampledGrid
 from sweep.weights import weights_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -57,9 +57,9 @@ def test_the_sampling_error_covers_coarse_grids_and_spares_fine_ones(norm):
     x = np.arange(-4096, 4097) / 4096
     u = sweep.ensemble("gaussian", 8, x, [0.6, 0.6001])
     rho, eps = abs(u.values) ** 2, np.array(u.eps)
-    gap, exact = rho[1] - rho[0], Grid(x).norm(rho[1] - rho[0], norm)
+    gap, exact = rho[1] - rho[0], SampledGrid(x).norm(rho[1] - rho[0], norm)
     for stride in (1, 8, 32, 64, 128, 256, 512):
-        grid, samples = Grid(x[::stride]), gap[::stride]
+        grid, samples = SampledGrid(x[::stride]), gap[::stride]
         error = grid.sampling_error(samples, norm, rho[0, ::stride], eps)
         assert abs(grid.norm(samples, norm) - exact) <= error
         assert error < 0.01 * exact or stride > 8

@@ -10,8 +10,8 @@ import pytest
 import sweep
 from sweep.initial.kinks import located
 from sweep.initial.wave import Wave
+from sweep.solvers.data import InitialData
 from sweep.solvers.fixed import FixedRun
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import FixedMesh, Start
 
 

@@ -12,7 +12,7 @@ import sweep
 from sweep.initial.formula import FUNCTIONS, Formula
 from sweep.initial.wave import Wave
 from sweep.solvers.checks import check_to_tolerance
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start, ToTolerance
 
 LEAVES = [*"xxxxxxie012", "pi", "mu", "lambda", "0.5", "2i", "300", "1e99", "1e-99", "1e-9999"]

@@ -14,7 +14,7 @@ from sweep.scattering.direct.spectrum import Scattering
 from sweep.scattering.inverse import lines
 from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.inverse.march import anchors, pace, row, taylor
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.inverse.pointwise import Pointwise
 from sweep.scattering.inverse.solution import Solution
 from sweep.scattering.line import Line
@@ -143,7 +143,7 @@ def test_few_solitons_or_few_points_are_not_marched(monkeypatch, N, points):
 
 
 def too_small_a_contour(monkeypatch):
-    monkeypatch.setattr(Contour, "widened", lambda self, factor: self)
+    monkeypatch.setattr(Ellipse, "widened", lambda self, factor: self)
 
 
 def too_few_digits(monkeypatch):
@@ -188,13 +188,12 @@ def test_that_sabotage_does_harm_without_the_checks(dressed, monkeypatch, sabota
 def test_the_first_check_cannot_see_too_few_digits_but_the_twin_can(monkeypatch):
     data, line, places = data_of("ensemble"), Line("x", 0.5), np.linspace(0, 0.1, 7)
     exact = Pointwise(data, 1e-15).along(line, places).u
-    enclosed = anchors.Enclosed(data, 1e-12)
-    contour = enclosed.contour.widened(1e12)
+    contour = anchors.enclosed(data, 1e-12).contour.widened(1e12)
     monkeypatch.setattr(anchors.Dresser, "_expected_loss", lambda self, spread: 0)
-    made = anchors.Dresser(enclosed, 1e-12, line, 1.0).anchors(places, contour)
+    made = anchors.Dresser(data, 1e-12, line, 1.0).anchors(places, contour)
     assert np.abs(made.contour.u_of(made.R) - exact).max() < 1e-13
     too_few_digits(monkeypatch)
-    made = anchors.Dresser(enclosed, 1e-12, line, 1.0).anchors(places, contour)
+    made = anchors.Dresser(data, 1e-12, line, 1.0).anchors(places, contour)
     assert np.abs(made.contour.u_of(made.R) - exact).max() > 100 * made.error
 
 

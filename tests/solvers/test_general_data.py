@@ -17,9 +17,9 @@ from sweep.initial.wave import Wave
 from sweep.scattering.solitons import Ensemble
 from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
+from sweep.solvers.data import InitialData
 from sweep.solvers.evolve import evolve
 from sweep.solvers.fixed import FixedRun
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import FixedMesh, Start, ToTolerance
 from sweep.solvers.splittings import SPLITTINGS
 

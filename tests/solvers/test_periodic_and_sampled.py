@@ -14,9 +14,9 @@ from sweep.initial.samples import Samples
 from sweep.initial.wave import Wave
 from sweep.scattering.solitons import Ensemble
 from sweep.solvers.controlled import ControlledRun
+from sweep.solvers.data import InitialData
 from sweep.solvers.evolve import evolve
 from sweep.solvers.fixed import FixedRun
-from sweep.solvers.initial import InitialData
 from sweep.solvers.settings import FixedMesh, Start, ToTolerance
 
 X = np.linspace(-3, 3, 25)

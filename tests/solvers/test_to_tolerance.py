@@ -11,7 +11,7 @@ from sweep.scattering.solitons import Ensemble
 from sweep.solvers import controlled, rules
 from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start, ToTolerance
 from sweep.solvers.work import foresee
 

@@ -11,7 +11,7 @@ import sweep
 from sweep.initial.wave import Wave
 from sweep.solvers import probes, rules
 from sweep.solvers.controlled import ControlledRun
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start, ToTolerance
 
 PERIOD = (-math.pi, math.pi)

@@ -7,7 +7,7 @@ import pytest
 import sweep
 from sweep.cli.planning import plan_command
 from sweep.methods import timings
-from sweep.solvers.initial import InitialData
+from sweep.solvers.data import InitialData
 from sweep.solvers.lattice import Lattice
 from sweep.solvers.settings import exact_time
 from sweep.solvers.split_step import SplitStep

@@ -26,7 +26,7 @@ _MAP_PIXELS = {"t": 1500, "x": 3000}
 
 
 @dataclass(frozen=True)
-class Solution:
+class Pictured:
     """One solution, over cases, t and x."""
 
     name: str  # IST, the label of a run, or "" for a lone array
@@ -34,10 +34,10 @@ class Solution:
     computed: xarray.DataArray
     doubtful: xarray.DataArray
 
-    def at(self, point: cells.Point) -> "Solution":
+    def at(self, point: cells.Point) -> "Pictured":
         parts = (self.field, self.computed, self.doubtful)
         chosen = (v.sel({dim: point[dim] for dim in point if dim in v.dims}) for v in parts)
-        return Solution(self.name, *chosen)
+        return Pictured(self.name, *chosen)
 
     @property
     def rho(self) -> xarray.DataArray:
@@ -51,7 +51,7 @@ class Solution:
         return style.literal(name + " (flagged)" * bool(self.doubtful.any()), width)
 
 
-def waves(dataset: xarray.Dataset) -> list[Solution]:
+def waves(dataset: xarray.Dataset) -> list[Pictured]:
     """Each run, and then the ensemble."""
     parts = [(run, "pde", cells.of_run(dataset, run)) for run in cells.run_setting(dataset, "run")]
     if not parts and "run" not in dataset.dims:  # a lone array
@@ -65,17 +65,17 @@ def waves(dataset: xarray.Dataset) -> list[Solution]:
             doubtful = (status == Status.INACCURATE) | (kind == "pde" and cells.warned(part))
             computed = cells.computed(part, kind)
             computed = computed.any("run") if "run" in computed.dims else computed
-            found.append(Solution(name, field, computed, doubtful))
+            found.append(Pictured(name, field, computed, doubtful))
     return found
 
 
-def coverage(some: Sequence[Solution]) -> xarray.DataArray:
+def coverage(some: Sequence[Pictured]) -> xarray.DataArray:
     """How many of the waves have values, in each case and at each time."""
     return sum((wave.computed.astype(int) for wave in some), xarray.DataArray(0))
 
 
 def draw_snapshot(
-    axes: Axes, curves: Sequence[tuple[str, Solution]], along: str = "x"
+    axes: Axes, curves: Sequence[tuple[str, Pictured]], along: str = "x"
 ) -> list[Line2D]:
     """rho along x or t for each labelled wave, with the ensemble as a broad line under the rest."""
     drawn, index = [], 0
@@ -95,7 +95,7 @@ def draw_snapshot(
     return drawn
 
 
-def _overlay(runs: list[Solution], exact: list[Solution], title: str) -> Figure:
+def _overlay(runs: list[Pictured], exact: list[Pictured], title: str) -> Figure:
     rho = [wave.rho.compute(scheduler="threads").values for wave in (*runs, *exact)]
     gaps = [np.abs(values - rho[-1]) for values in rho[:-1]] if exact else []
     compared = any((gap > 0).any() for gap in gaps)
@@ -163,7 +163,7 @@ def traces(dataset: xarray.Dataset) -> Figure | None:
     return figure
 
 
-def picture(wave: Solution) -> xarray.DataArray:
+def picture(wave: Pictured) -> xarray.DataArray:
     """rho over the computed times and x, averaged down to what a page can show."""
     rho = wave.rho.transpose("t", "x").isel(t=wave.computed.values).sortby("t")
     factors = {dim: math.ceil(rho.sizes[dim] / most) for dim, most in _MAP_PIXELS.items()}

@@ -20,7 +20,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational, to_mpfr
 from sweep.inputs.text import shown
 from sweep.scattering import rates
-from sweep.scattering.data import Frame, Part, ScatteringData, Scheme, Size
+from sweep.scattering.data import Motion, Part, ScatteringData, Scheme, Size
 from sweep.scattering.direct.constants import log_moduli
 from sweep.scattering.direct.grid import extrapolated
 from sweep.scattering.direct.polishing import polished
@@ -57,7 +57,7 @@ class Scattering:
     digits: int  # to which the scheme should give u, relative to the height
     refinement: int = 0  # of the scheme, where it proves to fall short
     bits: int = 0  # of the eigenvalues; 0 for what most points need
-    frame: Frame | None = None  # if the profile is moved, or carried along
+    motion: Motion | None = None  # if the profile is moved, or carried along
 
     @classmethod
     def checked(cls, wave: Wave, tolerance: float) -> Scattering:
@@ -71,10 +71,10 @@ class Scattering:
             )
         with gmpy2.context(precision=_EPS_BITS):
             exact_eps = wave.given_eps or rational(wave.eps())
-            motion = (hump.centre(), hump.velocity(), hump.offset()) if hump else ()
-        frame = Frame(*map(rational, motion)) if any(motion) else None
+            numbers = (hump.centre(), hump.velocity(), hump.offset()) if hump else ()
+        motion = Motion(*map(rational, numbers)) if any(numbers) else None
         digits = math.ceil(math.log10(profile.height / tolerance) - 1e-9)
-        problem = cls(profile, exact_eps, min(max(digits, 6), 15), frame=frame)
+        problem = cls(profile, exact_eps, min(max(digits, 6), 15), motion=motion)
         if problem.count > MAX_N:
             raise TooManySolitons(
                 f"the data hold {problem.N:,.0f} solitons, past the limit of {MAX_N:,}"
@@ -88,7 +88,7 @@ class Scattering:
 
     @property
     def even(self) -> bool:
-        return self.frame is None
+        return self.motion is None
 
     @functools.cached_property
     def N(self) -> float:
@@ -158,9 +158,9 @@ class _Polishing:
 
     def then(self, parts: Sequence[Part]) -> ScatteringData:
         problem = self.problem
-        if problem.frame:
-            at_rest = replace(self, problem=replace(problem, frame=None)).then(parts)
-            return ScatteringData(problem, at_rest.solitons, moving=(problem.frame, at_rest))
+        if problem.motion:
+            at_rest = replace(self, problem=replace(problem, motion=None)).then(parts)
+            return ScatteringData(problem, at_rest.solitons, moving=(problem.motion, at_rest))
         with gmpy2.context(precision=self.bits + 32):
             fine, coarse = self._heights(parts)
             continuum = Continuum(self.reflection, problem.profile, problem.N, self._scale(fine))

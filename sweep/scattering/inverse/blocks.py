@@ -12,9 +12,9 @@ M_d is known from its first column (a, b): the second is (-1)^d (-conj b, conj a
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import gmpy2
+from gmpy2 import mpfr
 
 from sweep.multifloat.compiler import kernel
 from sweep.multifloat.number import Values, carry, conj, dot, real
@@ -22,7 +22,7 @@ from sweep.multifloat.number import Values, carry, conj, dot, real
 MAX_STEPS = 8  # in fixed point, where a loose value can hold a sum of one more real product
 
 
-def symmetric_functions(steps: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+def symmetric_functions(steps: Sequence[mpfr]) -> tuple[list[mpfr], list[mpfr]]:
     """From the eta_n: the e_d, and each new reflection's share in each M_d."""
     e, shares = [gmpy2.mpfr(1)], []
     for eta in steps:
@@ -33,7 +33,7 @@ def symmetric_functions(steps: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     return e, shares
 
 
-def by_parity(terms: Sequence[Any], half: int) -> list[Any]:
+def by_parity(terms: Sequence[mpfr], half: int) -> list[mpfr]:
     """Those of even degree and then those of odd, each padded to the length `half`."""
     padded = [*terms, *[gmpy2.mpfr(0)] * (2 * half - len(terms))]
     return padded[::2] + padded[1::2]

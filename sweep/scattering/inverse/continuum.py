@@ -15,6 +15,7 @@ from sweep.scattering.inverse.real_axis import Axis
 
 _GROWTH = 1.3  # of the nodes, from one grid to the next
 _MOST_GRIDS = 16
+_MOST_KEPT_NODES = 1000
 _SAMPLE = 8  # points on which two grids are compared
 _SAMPLE_SAFETY = 4  # for the points that are not among them
 _NO_PROBES = np.zeros(0, complex)
@@ -31,7 +32,7 @@ class RadiationStep:
         self._depth = math.log(max(height / aim, 1e4))
         # Where |b| nears 1 its error counts for more, in r and in the constants.
         peak = b.errors[0] * math.tan(math.pi * N) ** 2 * height
-        self._on_grid = functools.lru_cache(maxsize=6)(self._make_grid)
+        self._kept_grid = functools.lru_cache(maxsize=6)(self._grid)
         self.data_error = aim + weight * b.error_area / 2 + peak / N / 4
 
     def add_to(self, u: Complexes, reflections: Complexes, x: Doubles, t: Doubles) -> float:
@@ -79,11 +80,13 @@ class RadiationStep:
     ) -> tuple[Complexes, Complexes, float]:
         """As `Radiation.at`."""
         sample, frequency = spread(len(x), _SAMPLE), self._frequencies(x, t).max()
-        if len(x) <= _SAMPLE:  # a grid costs more than so few points, so one is used again
-            frequency = _GROWTH ** math.ceil(math.log(frequency, _GROWTH))
+        grid = self._grid
+        if len(x) <= _SAMPLE and frequency * self.reach < _MOST_KEPT_NODES:
+            # Making a grid costs more than so few points do, so small ones are used again.
+            grid, frequency = self._kept_grid, _GROWTH ** math.ceil(math.log(frequency, _GROWTH))
         last, change = np.full(len(sample), np.inf + 0j), math.inf
         for factor in _GROWTH ** np.arange(_MOST_GRIDS):
-            radiation = self._on_grid(frequency, factor)
+            radiation = grid(frequency, factor)
             points = reflections[sample], x[sample], t[sample]
             u, rows, error = radiation.at(*points, self._aim / 8, probes)
             last, change = u, _SAMPLE_SAFETY * float(np.abs(u - last).max())
@@ -93,7 +96,7 @@ class RadiationStep:
             u, rows, error = radiation.at(reflections, x, t, self._aim, probes)
         return u, rows, error + change
 
-    def _make_grid(self, frequency: float, factor: float) -> Radiation:
+    def _grid(self, frequency: float, factor: float) -> Radiation:
         # The rule's error is exp(-π² crowding / 2), from singularities on the imaginary axis.
         crowding = factor * 2 * self._depth / math.pi**2
         axis = Axis(

@@ -10,7 +10,7 @@ from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES
 from sweep.scattering.data import Size
 from sweep.scattering.inverse import work
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.inverse.march.pace import Pace
 from sweep.scattering.inverse.tolerances import aim_for
 from sweep.scattering.line import Along
@@ -33,7 +33,7 @@ class _Lines:
         self.point = work.point(size, tolerance, x, t)
         radiation = size.radiating_width and work.USUAL_REACH * size.eps / size.radiating_width
         width = 1.1 * max(size.breadth, radiation)
-        self._contour = Contour.around_core(0.0, width, size.height, size.solitons)
+        self._contour = Ellipse.around_core(0.0, width, size.height, size.solitons)
 
     def pace(self, along: Along, across: Doubles) -> Pace:
         """For lines at these values of the other coordinate, from one row of anchors."""

@@ -4,16 +4,17 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
 from sweep.multifloat.array import Array, Doubles
 from sweep.multifloat.compiler import Call, bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
+from sweep.multifloat.number import Values
 from sweep.multifloat.tables import working_context
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.blocks import apply_block
@@ -46,7 +47,8 @@ class Dressing:
     line: Line
     span: float
     direction: int = 1  # -1 reverses the order of the solitons, with quite different rounding
-    _made: dict[object, Any] = field(default_factory=dict, compare=False)
+    _made: dict[object, list[Doubles]] = field(default_factory=dict, compare=False)
+    _long: dict[object, "LongWork"] = field(default_factory=dict, compare=False)
 
     @functools.cached_property
     def doublings(self) -> int:
@@ -68,7 +70,7 @@ class Dressing:
     def has_real_rates(self) -> bool:
         return self.solitons.on_axis and self.line.along == "x"
 
-    def _starting_values(self) -> tuple[list[Any], ...]:
+    def _starting_values(self) -> tuple[list[mpfr | mpc], ...]:
         """The offsets, rates and phases, by eigenvalue."""
         lines, reduction = self.solitons.exponents(self.line), 2**self.doublings
         return (
@@ -79,7 +81,8 @@ class Dressing:
 
     def _starting_tables(self, limbs: int) -> list[Array]:
         # A copy that goes in the other direction shares them.
-        if (key := (self.solitons.bits, self.line, self.span, limbs)) not in self._made:
+        key = self.solitons.bits, self.line, self.span, limbs
+        if key not in self._made:
             with working_context(limbs):
                 self._made[key] = [limbs_of(values, limbs) for values in self._starting_values()]
         order = self.solitons.order[:: self.direction]
@@ -125,16 +128,17 @@ class Dressing:
         return u.to_limbs()[: len(s)]
 
     def in_long(
-        self, s: Sequence[Any], bits: Sequence[int], reflections: Complexes | None = None
-    ) -> list[Any]:
+        self, s: Sequence[mpfr], bits: Sequence[int], reflections: Complexes | None = None
+    ) -> list[mpc]:
         """At a few points close together, with the bits given for each step; in gmpy2 numbers."""
         assert max(bits) + self.doublings <= self.solitons.bits and self.direction == 1
         width = -(-len(s) // LANES)
-        if (key := (self.solitons.bits, width)) not in self._made:
-            self._made[key] = LongWork(self, width)
-        u = self._made[key].at(s, bits)
+        key = self.solitons.bits, width
+        if key not in self._long:
+            self._long[key] = LongWork(self, width)
+        u = self._long[key].at(s, bits)
         if reflections is not None:
-            reflections[:] = self._made[key].reflections(len(s))
+            reflections[:] = self._long[key].reflections(len(s))
         return u
 
 
@@ -196,8 +200,8 @@ def _work(vectors: int, limbs: int) -> Array:
 
 
 def _steps(
-    block: Block, u: Any, v: list[Any], removed: Any, columns: Any, matrix: Any
-) -> Iterator[tuple[Any, ...]]:
+    block: Block, u: Values, v: list[Values], removed: Values, columns: Values, matrix: Values
+) -> Iterator[tuple[Values, ...]]:
     """Each kernel of a block, with its arguments but for the range of points."""
     yield dress, u, *v, removed, *block.for_dress, block.first, block.end
     if block.for_block:
@@ -206,7 +210,7 @@ def _steps(
 
 
 def _copy_reflections(
-    out: Complexes, stages: Sequence[tuple[int, int, list[Any]]], width: int
+    out: Complexes, stages: Sequence[tuple[int, int, list[Values]]], width: int
 ) -> None:
     """From the arrays that each range of steps has left them in."""
     points, N, _ = out.shape

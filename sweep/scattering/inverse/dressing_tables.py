@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -12,6 +11,7 @@ from gmpy2 import mpc, mpfr
 
 from sweep.multifloat.array import Array, Doubles, limbs_of_numbers
 from sweep.multifloat.long import LongArray
+from sweep.multifloat.number import Values
 from sweep.multifloat.tables import working_context
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.blocks import MAX_STEPS, by_parity, symmetric_functions
@@ -39,16 +39,16 @@ class Block:
     first: int
     stop: int
     end: int
-    for_dress: tuple[Any, ...]
-    for_block: tuple[Any, ...] = ()
+    for_dress: tuple[Values, ...]
+    for_block: tuple[Values, ...] = ()
     half: int = 0  # of a row of the weights
 
 
-def _parts(values: Sequence[Any]) -> int:
+def _parts(values: Sequence[mpfr | mpc]) -> int:
     return 1 + any(isinstance(value, gmpy2.mpc) for value in values[:1])
 
 
-def limbs_of(values: Sequence[Any], limbs: int) -> Doubles:
+def limbs_of(values: Sequence[mpfr | mpc], limbs: int) -> Doubles:
     return limbs_of_numbers(values or [gmpy2.mpfr(0)], limbs, parts=_parts(values))
 
 
@@ -56,15 +56,17 @@ def table_of(values: Doubles) -> Array:
     return Array.from_limbs(values, wide=False, table=True)
 
 
-def long_table(values: Sequence[Any], bits: int) -> LongArray:
+def long_table(values: Sequence[mpfr | mpc], bits: int) -> LongArray:
     return LongArray.of(values or [0.0], bits, parts=_parts(values))
 
 
-def _poles(solitons: Solitons, direction: int) -> list[Any]:
+def _poles(solitons: Solitons, direction: int) -> list[mpc]:
     return [solitons.eigenvalues[k] for k in solitons.order[::direction]]
 
 
-def _for_dress(solitons: Solitons, poles: Sequence[Any], steps: int) -> tuple[list[Any], ...]:
+def _for_dress(
+    solitons: Solitons, poles: Sequence[mpc], steps: int
+) -> tuple[list[mpfr | mpc], ...]:
     """The strengths of the first steps, and their couplings to the poles that follow."""
     couplings = []
     for n, pivot in enumerate(poles[:steps]):
@@ -98,7 +100,7 @@ def blocks_of(solitons: Solitons, direction: int, stage: Stage) -> list[Block]:
     poles, blocks, N = _poles(solitons, direction), [], solitons.N
     cuts = _cuts(stage.first, stage.stop, N, MAX_STEPS)
 
-    def tables(*lists: Sequence[Any]) -> tuple[Array, ...]:
+    def tables(*lists: Sequence[mpfr | mpc]) -> tuple[Array, ...]:
         return tuple(table_of(limbs_of(values, stage.limbs)) for values in lists)
 
     with working_context(stage.limbs):

@@ -1,16 +1,24 @@
 """The paper's own method for the N-soliton: its linear system, solved in mpmath.
 
-It takes O(N³) operations a point and shares nothing with the dressing, so it is the reference.
+It takes O(N³) operations a point and shares nothing with the dressing, so the tests use it as
+their reference. Nothing else calls it; it stays in the package because it is the paper's.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import mpmath
 
+Number = object  # any that mpmath takes
+
 
 def solve_linear_system(
-    eigenvalues: Sequence[Any], constants: Sequence[Any], eps: Any, x: Any, t: Any, *, digits: int
+    eigenvalues: Sequence[Number],
+    constants: Sequence[Number],
+    eps: Number,
+    x: Number,
+    t: Number,
+    *,
+    digits: int,
 ) -> complex:
     """u(x, t) = 2i Σ c_k, where
 

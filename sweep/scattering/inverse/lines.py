@@ -18,8 +18,8 @@ from sweep.multifloat.array import Doubles
 from sweep.scattering.data import ScatteringData
 from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Evaluation, Report, spread, unreported
-from sweep.scattering.inverse.march.anchors import Dresser, Enclosed
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.anchors import Dresser, enclosed
+from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.inverse.march.pace import ANCHORS, Pace
 from sweep.scattering.inverse.march.row import Row
 from sweep.scattering.inverse.nsoliton import within_support
@@ -42,8 +42,8 @@ class Lines:
         return Pointwise(self.data, self.aim)
 
     @functools.cached_property
-    def _enclosed(self) -> Enclosed:
-        return Enclosed(self.data, self.aim)
+    def _contour(self) -> Ellipse:
+        return enclosed(self.data, self.aim).contour
 
     def _pace(self, line: Line, s: Doubles, offsets: Doubles) -> Pace | None:
         """For lines at these offsets from a row of anchors; None if marching does not pay."""
@@ -51,7 +51,7 @@ class Lines:
             return None
         aim = self.aim if offsets.any() else 2 * self.aim  # the rest is for comparing two rows
         x, t = line.points(s[[0, -1]])
-        pace = Pace.of(self.data.size, aim, self._enclosed.contour, line.along, x, t, offsets)
+        pace = Pace.of(self.data.size, aim, self._contour, line.along, x, t, offsets)
         return pace if pace.pays(s) else None
 
     def groups(self, x: Doubles, t: Doubles) -> list[Doubles]:
@@ -72,9 +72,7 @@ class Lines:
 
     def _sideways(self, line: Line, s: Doubles) -> float:
         x, t = line.points(s[[0, -1]])
-        return Pace.of(
-            self.data.size, self.aim, self._enclosed.contour, "x", x, t, np.zeros(1)
-        ).sideways
+        return Pace.of(self.data.size, self.aim, self._contour, "x", x, t, np.zeros(1)).sideways
 
     def over(self, sheet: Sheet, report: Report) -> Evaluation:
         """u on one line, or on those of one of the `groups`."""
@@ -85,7 +83,7 @@ class Lines:
         count = math.ceil(np.ptp(times) / (2 * self._sideways(Line("x", times[0]), s))) + 1
         centres = np.linspace(times[0], times[-1], count)
         middles = (centres[1:] + centres[:-1]) / 2
-        nearest, contour, rows = np.searchsorted(middles, times), self._enclosed.contour, []
+        nearest, contour, rows = np.searchsorted(middles, times), self._contour, []
         for index, centre in enumerate(centres.tolist()):
             before, after = middles[max(index - 1, 0) : index], middles[index : index + 1]
             offsets = np.concatenate([before, times[nearest == index], after]) - centre
@@ -110,18 +108,18 @@ class Lines:
         """u at sorted, distinct places."""
         if self._pace(line, s, np.zeros(1)) is None:
             return self.pointwise.along(line, s, report)
-        row = self._row(line, s, np.zeros(1), self._enclosed.contour, report)
+        row = self._row(line, s, np.zeros(1), self._contour, report)
         rest = functools.partial(self.pointwise.along, line, report=report)
         return _completed(Evaluation(row.u[0], row.error, row.limbs), row.marched, s, rest)
 
     def _row(
-        self, line: Line, s: Doubles, offsets: Doubles, contour: Contour, report: Report
+        self, line: Line, s: Doubles, offsets: Doubles, contour: Ellipse, report: Report
     ) -> Row:
         row, pace = Row(s, offsets, contour), self._pace(line, s, offsets)
         inside = self._inside(line, s)
         if pace and pace.pays(s[inside]):
             furthest = np.abs(s[inside]).max() + 4 * pace.window
-            row.march(Dresser(self._enclosed, pace.aim, line, furthest), pace, inside, report)
+            row.march(Dresser(self.data, self.aim, line, furthest), pace, inside, report)
         return row
 
     def _inside(self, line: Line, s: Doubles) -> slice:
@@ -156,7 +154,7 @@ class Lines:
             wanted = centre + pace.window / ANCHORS / 2 * (np.arange(ANCHORS) - ANCHORS // 2)
             near = np.unique(np.searchsorted(s, np.clip(wanted, first, last)))
             groups.append(near[np.abs(s[near] - centre) < pace.window])
-        dresser = Dresser(self._enclosed, pace.aim, line, max(-first, last) + pace.window)
+        dresser = Dresser(self.data, self.aim, line, max(-first, last) + pace.window)
         values = [dresser.values(s[group]) for group in groups]
         return np.concatenate(groups), np.concatenate(values)
 

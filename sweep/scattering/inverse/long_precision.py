@@ -12,11 +12,11 @@ zero. Those get the bits of the bound.
 
 import dataclasses
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpc, mpfr
 
 from sweep.errors import SweepError
 from sweep.multifloat.array import Doubles
@@ -38,7 +38,7 @@ USUAL_LATER_LOSS = 0.62  # of the bound on the steps that remain, as seen for th
 _LEAST_SAVING = 0.03  # of the bits, for trying that to repay a third run
 
 
-_Trial = tuple[list[Any], Complexes]  # u / unit, and the reflections
+_Trial = tuple[list[mpc], Complexes]  # u / unit, and the reflections
 
 
 def bits_per_unit(dressing: Dressing) -> float:
@@ -72,17 +72,21 @@ class LongDressing:
         self._shares = pairs / pairs.sum()  # of the work, in each step
         self.most_bits = 0
 
-    def _run(self, s: Any, bits: Any, reflections: Complexes | None = None) -> list[Any]:
+    def _run(
+        self, s: Sequence[mpfr], bits: Doubles | float, reflections: Complexes | None = None
+    ) -> list[mpc]:
         bits = np.ceil(np.maximum(np.broadcast_to(bits, self._bound.shape), 64)).astype(int)
         if (most := int(bits.max()) + self._dressing.doublings) > MAX_BITS:
             raise SweepError(f"the N-soliton needs more than {MAX_BITS:,} bits here")
         if most > (solitons := self._dressing.solitons).bits:
             refined = solitons.refined(min(most + most // 8, MAX_BITS))
-            self._dressing = dataclasses.replace(self._dressing, solitons=refined, _made={})
+            self._dressing = dataclasses.replace(
+                self._dressing, solitons=refined, _made={}, _long={}
+            )
         self.most_bits = max(self.most_bits, most)
         return self._dressing.in_long(s, bits.tolist(), reflections)
 
-    def by_the_bound(self, s: list[Any], log2_aim: float) -> list[Any]:
+    def by_the_bound(self, s: list[mpfr], log2_aim: float) -> list[mpc]:
         """u / unit at gmpy2 numbers s / span, in any order, with no measurement."""
         order = np.argsort(places := np.array(s, float) * self._dressing.span * self._rate)
         result = np.empty(len(s), object)
@@ -92,7 +96,7 @@ class LongDressing:
             )
         return result.tolist()
 
-    def _trial(self, s: list[float], bits: Any) -> _Trial:
+    def _trial(self, s: list[float], bits: Doubles | float) -> _Trial:
         reflections = np.empty((len(s), len(self._bound), 2), complex)
         return self._run(s, bits, reflections), reflections
 

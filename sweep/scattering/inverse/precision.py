@@ -31,7 +31,7 @@ def log2_resolution(limbs: int) -> float:
     return math.log2(resolution(limbs))
 
 
-def limbs_for(bits: float) -> int | None:
+def fixed_limbs_for(bits: float) -> int | None:
     """The fewest limbs whose products err by at most 2^-bits; None if fixed point has too few."""
     return next((k for k in range(2, MOST_FIXED_LIMBS + 1) if log2_resolution(k) <= -bits), None)
 
@@ -51,7 +51,7 @@ def stages_for(dressing: Dressing, log2_aim: float, *, much_work: bool) -> list[
     Only much work repays compiling several.
     """
     needed = lost_bits(dressing) - log2_aim
-    if (limbs := limbs_for(needed[0] + 1)) is None:
+    if (limbs := fixed_limbs_for(needed[0] + 1)) is None:
         return []
     N, starts = len(needed), {0: limbs}
     if much_work:

@@ -15,8 +15,8 @@ from sweep.multifloat.array import Doubles
 from sweep.scattering.data import ScatteringData
 from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Evaluation, Report, spread, unreported
-from sweep.scattering.inverse.frames import carried
 from sweep.scattering.inverse.lines import Lines
+from sweep.scattering.inverse.motion import carried
 from sweep.scattering.inverse.tolerances import aim_for
 from sweep.scattering.line import Along, Line, Sheet
 from sweep.scattering.recipes import remembered
@@ -44,10 +44,10 @@ class Solution:
         The lines go along x if they can share anchors, and otherwise in the longer direction.
         """
         if self.data.moving:
-            frame, at_rest = self.data.moving
+            motion, at_rest = self.data.moving
             # The rest of the tolerance is for the rounding of the moving coordinate.
             still = Solution(at_rest, self.tolerance / 2, self.radiation)
-            return carried(frame, at_rest, functools.partial(still.on_grid, report=report), x, t)
+            return carried(motion, at_rest, functools.partial(still.on_grid, report=report), x, t)
         groups = self._lines(self.data.version(radiation=self.radiation)).groups(x, t)
         along: Along = "t" if len(groups) > len(x) else "x"
         s, groups = (x, groups) if along == "x" else (t, list(x[:, None]))

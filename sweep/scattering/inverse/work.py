@@ -13,10 +13,10 @@ from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long.layout import LIMB_BITS
 from sweep.scattering.data import Size
 from sweep.scattering.discrete import SPARE_BITS
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.inverse.march.taylor import TERMS
 from sweep.scattering.inverse.march.transfer import DEGREE
-from sweep.scattering.inverse.precision import limbs_for
+from sweep.scattering.inverse.precision import fixed_limbs_for
 from sweep.scattering.line import Along
 
 CALL = 2**24  # what preparing a few kernels' arrays in Python is worth
@@ -30,7 +30,7 @@ _USUAL_STEPS = 48  # of a march from a vector of anchors: a dozen in smooth part
 
 def fixed_limbs(size: Size, tolerance: float) -> int | None:
     """None if the dressing takes long numbers."""
-    return limbs_for(size.lost_bits + 18 - math.log2(max(tolerance, 1e-18)))
+    return fixed_limbs_for(size.lost_bits + 18 - math.log2(max(tolerance, 1e-18)))
 
 
 def _products(size: Size) -> float:
@@ -69,7 +69,7 @@ def tables(size: Size) -> float:
     return CALL * (1 + size.solitons / 32)
 
 
-def anchors(size: Size, contour: Contour, x: Doubles, t: Doubles) -> float:
+def anchors(size: Size, contour: Ellipse, x: Doubles, t: Doubles) -> float:
     """To dress a vector of them, and find R there."""
     for_T = size.solitons * (8 * DEGREE + contour.count * (8 + 40 / DEGREE))
     dressing = LANES * (_products(size) + for_T) * _long_product(size, 7)
@@ -77,7 +77,7 @@ def anchors(size: Size, contour: Contour, x: Doubles, t: Doubles) -> float:
     return dressing + radiation + 2 * CALL
 
 
-def marches(contour: Contour, along: Along) -> float:
+def marches(contour: Ellipse, along: Along) -> float:
     """From a vector of anchors along one line, with the checks between them."""
     step = LANES * contour.count * TERMS**2 * (10 if along == "t" else 4)
     return _USUAL_STEPS * math.sqrt(contour.speed) * step + CALL / 2

@@ -5,6 +5,7 @@ yet far enough that it rounds differently. Their difference measures the bits th
 eighth of the work. That steers the precision; it is the overlap of the marches that vouches for it.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -19,8 +20,8 @@ from sweep.scattering.inverse.continuum import RadiationStep
 from sweep.scattering.inverse.dressing_run import Complexes, Dressing, LongWork
 from sweep.scattering.inverse.dressing_tables import most_cancelled_bits
 from sweep.scattering.inverse.long_precision import USUAL_LATER_LOSS, bits_per_unit
-from sweep.scattering.inverse.march.contour import Contour, R_of
-from sweep.scattering.inverse.march.transfer import DEGREE, Transfer
+from sweep.scattering.inverse.march.contour import Ellipse, R_of
+from sweep.scattering.inverse.march.transfer import DEGREE, DressingMatrix
 from sweep.scattering.inverse.precision import lost_bits
 from sweep.scattering.line import Line
 
@@ -29,14 +30,14 @@ _SPARE_BITS = 24  # for the change in the loss from one vector to the next
 _MOST_RUNS = 4
 _MOST_CONTOURS = 4
 _RADIATION_SHARE = 1 / 16  # of the aim: anchors are few, and leave the rest of it to the march
-_CONTOUR_SHARE = 1 / 32
+_CONTOUR_SHARE = 1 / 16
 _ROUNDING = 2.0**-50  # of the height: what the first check shows at best
 
 
 @dataclass(frozen=True)
 class Anchors:
     places: Doubles
-    contour: Contour
+    contour: Ellipse
     R: Complexes  # (X, Y, Z), over (anchor, node, 3)
     error: float  # of the u that R gives at the anchors, but for too few digits
 
@@ -45,22 +46,25 @@ class Enclosed:
     """Scattering data inside a first contour, with their radiation to well within an aim."""
 
     def __init__(self, data: ScatteringData, aim: float) -> None:
-        self.solitons, self.radiation, points = data.solitons, None, data.solitons.doubles()
+        self.radiation, points = None, data.solitons.doubles()
         if data.continuum:
             floor = _ROUNDING * data.continuum.profile.height
             step = RadiationStep(data.continuum, data.solitons, max(_RADIATION_SHARE * aim, floor))
             self.radiation = step if step.reach else None
             # The contour must cross the real axis beyond the radiation.
             points = np.append(points, step.reach * data.eps * np.array([-1, 1]))
-        self.contour = Contour.around(points, data.solitons.N)
+        self.contour = Ellipse.around(points, data.solitons.N)
+
+
+enclosed = functools.lru_cache(maxsize=8)(Enclosed)
 
 
 class Dresser:
     """Makes anchors along one line. Each vector should lie near the one before."""
 
-    def __init__(self, data: Enclosed, aim: float, line: Line, furthest: float) -> None:
+    def __init__(self, data: ScatteringData, aim: float, line: Line, furthest: float) -> None:
         self._dressing = dressing = Dressing(data.solitons, line, power_of_two_above(furthest))
-        self._solitons, self._radiation = data.solitons, data.radiation
+        self._solitons, self._radiation = data.solitons, enclosed(data, aim).radiation
         self._work, self._bound = LongWork(dressing, 1), lost_bits(dressing)
         poles = self._solitons.doubles()
         self._height = float(poles.imag.max())
@@ -82,7 +86,7 @@ class Dresser:
             self._radiation.add_to(u, self._work.reflections(len(places)), *points)
         return u
 
-    def anchors(self, places: Doubles, contour: Contour) -> Anchors:
+    def anchors(self, places: Doubles, contour: Ellipse) -> Anchors:
         """The contour is widened until its integral gives the dressing's u."""
         u, T = self._dressed(places, contour)
         miss = _largest(contour.u_of(R_of(T)) - u)
@@ -102,7 +106,7 @@ class Dresser:
             miss = _largest(contour.u_of(R_of(T)) - u - added)
         return Anchors(places, contour, R_of(T), error + miss)
 
-    def narrowed(self, anchors: Anchors) -> Contour:
+    def narrowed(self, anchors: Anchors) -> Ellipse:
         """The contour to try next: as low as the fall of R's Fourier series along it allows."""
         X, Y = (np.hstack([part, part[:, ::-1].conj()]) for part in anchors.R.T[:2].swapaxes(1, 2))
         terms = np.abs(np.fft.ifft(X + 1j * Y)).max(axis=0)
@@ -116,10 +120,10 @@ class Dresser:
         self._later_bits += 2 * _SPARE_BITS
         self._losses = [loss + 2 * _SPARE_BITS for loss in self._losses]
 
-    def _transfer(self, contour: Contour) -> Transfer:
-        return Transfer(self._solitons, contour, self._work.vectors, self._bits)
+    def _transfer(self, contour: Ellipse) -> DressingMatrix:
+        return DressingMatrix(self._solitons, contour, self._work.vectors, self._bits)
 
-    def _dressed(self, places: Doubles, contour: Contour | None) -> tuple[Complexes, Complexes]:
+    def _dressed(self, places: Doubles, contour: Ellipse | None) -> tuple[Complexes, Complexes]:
         """u, and T if there is a contour."""
         spread = bits_per_unit(self._dressing) * float(np.ptp(places))
         # With fewer bits the twins would round alike.

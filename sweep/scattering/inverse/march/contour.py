@@ -23,7 +23,7 @@ _MARGIN_GRID = 2.0  # of nodes · margin, so that the tables of a contour are me
 
 
 @dataclass(frozen=True)
-class Contour:
+class Ellipse:
     centre: float
     core_width: float  # half of it
     core_height: float
@@ -31,7 +31,7 @@ class Contour:
     margin: float  # the logarithm of the conformal radius, which is 1 on the core
 
     @classmethod
-    def around_core(cls, centre: float, width: float, height: float, solitons: float) -> "Contour":
+    def around_core(cls, centre: float, width: float, height: float, solitons: float) -> "Ellipse":
         """More solitons repay more nodes, which allow a lower ellipse."""
         top = _USUAL_TOP * height
         margin = math.log((top + math.sqrt(top**2 + width**2 - height**2)) / (width + height))
@@ -40,7 +40,7 @@ class Contour:
         return cls(centre, width, height, count, _DEPTH / (2 * count)).widened(1.0)
 
     @classmethod
-    def around(cls, spectrum: Complexes, solitons: int) -> "Contour":
+    def around(cls, spectrum: Complexes, solitons: int) -> "Ellipse":
         """About these points of the upper half plane or the real axis."""
         centre = float(spectrum.real.max() + spectrum.real.min()) / 2
         across = np.abs(spectrum.real - centre)
@@ -50,7 +50,7 @@ class Contour:
         best = np.argmin(heights + widths / 4)  # width costs nodes, but height costs reach
         return cls.around_core(centre, float(widths[best]), float(heights[best]), solitons)
 
-    def widened(self, factor: float) -> "Contour":
+    def widened(self, factor: float) -> "Ellipse":
         """One whose rule errs by at least this factor less; a factor below 1 narrows it."""
         depth = max(2 * self.count * self.margin + math.log(factor), _DEPTH / 3)
         rounded = _MARGIN_GRID * math.ceil(depth / _MARGIN_GRID - 1e-9)

@@ -9,7 +9,7 @@ from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES
 from sweep.scattering.data import Size
 from sweep.scattering.inverse import work
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.line import Along
 
 ANCHORS = LANES - 1  # in a vector, whose last lane measures the precision
@@ -33,7 +33,7 @@ class Pace:
     eps: float
     aim: float
     aside: float  # how far from the anchors the furthest line lies
-    first_contour: Contour
+    first_contour: Ellipse
     fewest: float  # points in a window, for marching to pay
 
     @classmethod
@@ -41,7 +41,7 @@ class Pace:
         cls,
         size: Size,
         aim: float,
-        contour: Contour,
+        contour: Ellipse,
         along: Along,
         x: Doubles,
         t: Doubles,
@@ -67,12 +67,12 @@ class Pace:
         folds = _SIDEWAYS_SHARE * max(math.log(self.aim / _SAFETY / self.first_noise), 0)
         return folds * self.eps / self.first_contour.growth(ACROSS[self.along])
 
-    def folds(self, contour: Contour, spacing: float) -> float:
+    def folds(self, contour: Ellipse, spacing: float) -> float:
         """From an anchor to the end of its overlap with the next, on the furthest line."""
         across = contour.growth(ACROSS[self.along]) * self.aside
         return (contour.growth(self.along) * spacing / 2 + across) / self.eps + OVERLAP
 
-    def spacing(self, contour: Contour, noise: float) -> float:
+    def spacing(self, contour: Ellipse, noise: float) -> float:
         """0 if none would meet the aim."""
         folds = 2 * (math.log(self.aim / _SAFETY / noise) - self.folds(contour, 0))
         return (folds >= _SHORTEST) * min(folds, _LONGEST) * self.eps / contour.growth(self.along)

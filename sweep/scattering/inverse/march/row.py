@@ -17,7 +17,7 @@ from sweep.multifloat.long.layout import LIMB_BITS
 from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Report
 from sweep.scattering.inverse.march.anchors import Anchors, Dresser
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.inverse.march.pace import ACROSS, ANCHORS, OVERLAP, Pace
 from sweep.scattering.inverse.march.taylor import Marcher, Stretches
 
@@ -36,7 +36,7 @@ class _Anchor:
     eps: float
     stretches: list[Stretches]  # on each line
     lane: int
-    contour: Contour
+    contour: Ellipse
     error: float
 
     def at(self, s: Doubles) -> Complexes:
@@ -49,7 +49,7 @@ class _Anchor:
 _Pair = tuple[_Anchor, _Anchor]
 
 
-def _higher(a: _Anchor, b: _Anchor) -> Contour:
+def _higher(a: _Anchor, b: _Anchor) -> Ellipse:
     return max(a.contour, b.contour, key=lambda contour: contour.margin)
 
 
@@ -59,7 +59,7 @@ class Row:
     `u`, over (line, place), is within `error` wherever `marched` is true.
     """
 
-    def __init__(self, s: Doubles, offsets: Doubles, contour: Contour) -> None:
+    def __init__(self, s: Doubles, offsets: Doubles, contour: Ellipse) -> None:
         self.s, self.offsets = s, offsets
         self.u, self.marched = np.zeros((len(offsets), len(s)), complex), np.zeros(len(s), bool)
         self.error, self.limbs = 0.0, 1

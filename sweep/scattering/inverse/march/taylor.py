@@ -20,7 +20,7 @@ from sweep.multifloat.lanes import largest
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.number import Value, Values, abs2, from_parts, real, times_i
 from sweep.scattering.inverse.dressing_run import Complexes
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.line import Along
 
 TERMS = 21
@@ -177,7 +177,7 @@ class Marcher:
     in λ, and so is not amplified as rounding is.
     """
 
-    def __init__(self, contour: Contour, along: Along, negligible: float) -> None:
+    def __init__(self, contour: Ellipse, along: Along, negligible: float) -> None:
         # In a unit that makes λ at most 1, no term of a series overflows.
         self._unit = power_of_two_above(float(np.abs(contour.nodes).max()))
         self._scale = self._unit**2 if along == "t" else self._unit

@@ -25,7 +25,7 @@ from sweep.multifloat.number import Values, carry, conj, dot, real, times_i
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.dressing import to_doubles
 from sweep.scattering.inverse.dressing_run import Complexes
-from sweep.scattering.inverse.march.contour import Contour
+from sweep.scattering.inverse.march.contour import Ellipse
 
 DEGREE = 12  # balances making a polynomial against applying it, for a few dozen nodes
 
@@ -92,8 +92,8 @@ def _factor_tables(solitons: Solitons, centre: float) -> tuple[LongArray, LongAr
 
 
 @functools.lru_cache(maxsize=32)
-def _power_tables(contour: Contour, bits: int) -> tuple[LongArray, LongArray]:
-    powers = []
+def _power_tables(contour: Ellipse, bits: int) -> tuple[LongArray, LongArray]:
+    powers: list[gmpy2.mpc] = []
     with gmpy2.context(precision=bits + 32):
         for node in contour.nodes.tolist():
             from_centre = gmpy2.mpc(node) - contour.centre
@@ -102,14 +102,14 @@ def _power_tables(contour: Contour, bits: int) -> tuple[LongArray, LongArray]:
     return LongArray.of(reals, bits), LongArray.of(imaginaries, bits)
 
 
-class Transfer:
+class DressingMatrix:
     """T at the nodes for one vector of points, each column scaled to a size near 1.
 
     `reflections` are the arrays that the dressing leaves, and `bits` is given for each step.
     """
 
     def __init__(
-        self, solitons: Solitons, contour: Contour, reflections: list[LongArray], bits: list[int]
+        self, solitons: Solitons, contour: Ellipse, reflections: list[LongArray], bits: list[int]
     ) -> None:
         self._nodes = len(contour.nodes)
         lengths = 4 * self._nodes, DEGREE + 1, DEGREE + 1
