@@ -59,6 +59,13 @@ def test_split_step_agrees_within_the_two_estimates(problem):
     assert abs(ours - theirs).max() <= ours.attrs["error"] + theirs.attrs["error"]
 
 
+@slow
+def test_a_dam_break_whose_tails_cancel_in_double_agrees_with_split_step():
+    keys = {"profile": "(tanh(4*x + 3) - tanh(4*x - 5))/2", "x": X, "t": 0.2, "eps": 0.15}
+    ours, theirs = (sweep.solve(**keys, method=method) for method in (METHOD, "split-step"))
+    assert abs(ours - theirs).max() <= ours.attrs["error"] + theirs.attrs["error"]
+
+
 def test_the_collision_is_one():
     profile, phase, eps, _ = random_humps.HARD["a collision"]
     first, second = sweep.spectrum(profile, eps=eps, phase=phase).eigenvalue.values[:2]

@@ -111,6 +111,11 @@ def test_two_like_humps_give_pairs_that_doubles_cannot_tell_apart():
     assert sorted(complex(c).real for c in found.constant.values[:2]) == pytest.approx([-1, 1])
 
 
+def test_a_tail_that_cancels_in_double_is_followed_to_all_the_digits():
+    found = sweep.spectrum("1 - tanh(x)^2", eps=1, digits=20).eigenvalue.item()
+    assert abs(found - sweep.spectrum("sech(x)^2", eps=1, digits=20).eigenvalue.item()) < 1e-20
+
+
 def test_weak_data_have_no_eigenvalues_and_a_scalar_lam_no_dimension():
     found = sweep.spectrum("exp(-x^2)", 0.5, eps=1, amplitude=1e-5)
     assert found.sizes == {"k": 0}

@@ -105,6 +105,12 @@ class LongArray:
         headers[...] = entries[:, : HEADER // 8].view(np.int64)
         headers[..., _WIDTH], headers[..., _KIND] = 1, layout.SCALAR
 
+    def terms(self) -> NDArray[np.float64]:
+        """Doubles that sum to each entry of an array of width 0, over (entry, part, limb)."""
+        places = self._headers[..., _EXPONENT, None] - np.arange(self._limbs)
+        is_stored = np.arange(self._limbs) < self._headers[..., _COUNT, None]
+        return np.ldexp(self._data[..., HEADER // 8 :] * is_stored, LIMB_BITS * places)
+
     def numbers(self, index: int) -> list[Any]:
         """The lanes of one entry of a wide array, in gmpy2 at the context's precision."""
         parts = [self._numbers(index, part) for part in range(self._data.shape[1])]

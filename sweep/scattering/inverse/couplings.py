@@ -1,4 +1,4 @@
-"""The dressing's couplings (λ_n - conj λ_n) / (λ_k - conj λ_n) in long numbers.
+"""The dressing's couplings (λ_n - conj λ_n) / (λ_k - conj λ_n) .
 
 Off the imaginary axis every pair has one. In gmpy2 they would cost as much as a hundred points.
 """
@@ -10,6 +10,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpc
 
+from sweep.multifloat.array import Doubles, split
 from sweep.multifloat.compiler import bound, kernel
 from sweep.multifloat.elementary import reciprocal
 from sweep.multifloat.limbs import LANES
@@ -17,6 +18,7 @@ from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values, abs2, carry, conj
 
 _WIDTH = 8
+_PAIRS_AT_ONCE = 2**13  # so that NumPy works within the cache
 
 
 @kernel
@@ -53,3 +55,9 @@ class Couplings:
                 self._out.spread(table, 2 * filled, chosen)
                 filled += len(chosen)
         return table
+
+    def in_limbs(self, steps: int, limbs: int) -> Doubles:
+        """Those of the first steps in fixed point, over (pair, part, limb)."""
+        run = 1 + _PAIRS_AT_ONCE // self._count
+        tables = (self.table(n, min(n + run, steps)) for n in range(0, steps, run))
+        return np.concatenate([split(table.terms(), limbs) for table in tables])

@@ -28,6 +28,9 @@ from sweep.scattering.direct.general.band import Band, band_of, eps_of, noise_of
 from sweep.scattering.direct.general.series import Series
 
 _DEEPEST = 680  # the survey's doubles follow a tail down to exp(-this)
+_SURE_DEPTH = 30  # and down to this, whatever the formula cancels
+# The length over which a tail's depth triples, over that before: 0.9 for a Gaussian, 2 for sech.
+_STEEP = 1.4
 _FADES_IN_THE_DATA = 32  # at most so many widths of a fade make up the data's length
 _PERIOD_MARGIN = 6  # in widths of a fade, on each side of a series' period
 
@@ -115,10 +118,7 @@ class Pulse:
 
     def unfaded_ends(self, depth: float) -> tuple[float, float]:
         """Outside them the given data are below exp(-depth) of the height."""
-        survey = self.wave.survey()
-        inside = np.searchsorted(survey.x, survey.ends(math.exp(-min(depth, _DEEPEST))))
-        left, right = survey.x[np.clip(inside + np.array([-2, 2]), 0, len(survey.x) - 1)].tolist()
-        return left, right
+        return _ends(self.wave, min(depth, _DEEPEST))
 
     def ends(self, depth: float) -> tuple[float, float]:
         """The same, once they are faded."""
@@ -144,12 +144,13 @@ class Pulse:
         core, before, ends, far = (self.unfaded_ends(d) for d in (1, depth - 3, depth, 3 * depth))
         fades: list[_Fade | None] = []
         for side, outward in enumerate((-1, 1)):
-            is_steep = abs(far[side] - ends[side]) <= abs(ends[side] - core[side])
+            is_steep = abs(far[side] - ends[side]) <= _STEEP * abs(ends[side] - core[side])
             if is_steep and 3 * depth < _DEEPEST and not self._has_series:
                 fades.append(None)
                 continue
             decay_length = abs(ends[side] - before[side]) / 3
-            width = outward * max(1.1 * decay_length, (ends[1] - ends[0]) / _FADES_IN_THE_DATA)
+            least = (ends[1] - ends[0]) / _FADES_IN_THE_DATA * (2 if is_steep else 1)
+            width = outward * max(1.1 * decay_length, least)
             fade = _Fade(ends[side], width, level)
             while (sizes * scipy.special.expit(fade.exponent(survey.x))).max() > level:
                 fade = replace(fade, centre=fade.centre + width / 2)
@@ -180,6 +181,25 @@ class Pulse:
         """At the precision of the gmpy2 context."""
         assert self.wave.given_eps
         return to_mpfr(self.wave.given_eps)
+
+
+@functools.lru_cache(maxsize=256)
+def _ends(wave: Wave, depth: float) -> tuple[float, float]:
+    survey = wave.survey()
+    inside = np.searchsorted(survey.x, survey.ends(math.exp(-depth)))
+    ends = survey.x[np.clip(inside + np.array([-2, 2]), 0, len(survey.x) - 1)].tolist()
+    if depth > _SURE_DEPTH and not survey.is_rounded:
+        # In the survey's doubles a tail can cancel to nothing, as that of 1 - tanh(x)^2 does.
+        stride = (ends[1] - ends[0]) / 64
+        with gmpy2.context(precision=64 + math.ceil(depth / math.log(2))):
+            level = 2 * survey.height * gmpy2.exp(-depth)
+            for side, step in enumerate((-stride, stride)):
+                limit = abs(ends[side]) + FURTHEST
+                while abs(wave.shape.on_numbers([mpfr(ends[side])])[0]) > level:
+                    ends[side], step = ends[side] + step, 1.02 * step
+                    if abs(ends[side]) > limit:
+                        break
+    return ends[0], ends[1]
 
 
 def decaying(wave: Wave, share: float, bits: int = 160) -> Wave:
