@@ -34,7 +34,7 @@ _LINEAR_BITS = 24  # a measured error must be this far below |u| to be proportio
 _BETWEEN_RUNS = 24  # the bits by which the two runs of a measurement differ
 _NUDGE = 0.1 * math.sqrt(2)  # bits of distance, off any point whose symmetry makes rounding exact
 _REFLECTION_SHARE = 2.0**-8  # an error in a reflection counts as this much in u / unit
-USUAL_LATER_LOSS = 0.62  # of the bound on the steps that remain, as seen for the Gaussian
+USUAL_LATER_LOSS = 0.62  # of the bound on the steps that remain; tried, and raised if it fails
 _LEAST_SAVING = 0.03  # of the bits, for trying that to repay a third run
 
 

@@ -19,7 +19,7 @@ from sweep.scattering.discrete import USUAL_LOSS
 from sweep.scattering.inverse.continuum import RadiationStep
 from sweep.scattering.inverse.dressing_run import Complexes, Dressing, LongWork
 from sweep.scattering.inverse.dressing_tables import most_cancelled_bits
-from sweep.scattering.inverse.long_precision import USUAL_LATER_LOSS, bits_per_unit
+from sweep.scattering.inverse.long_precision import bits_per_unit
 from sweep.scattering.inverse.march.contour import Ellipse, R_of
 from sweep.scattering.inverse.march.transfer import DEGREE, DressingMatrix
 from sweep.scattering.inverse.precision import lost_bits
@@ -27,8 +27,10 @@ from sweep.scattering.line import Line
 
 _KEPT_BITS = 58  # of u and of T, since the march amplifies whatever is wrong with them
 _SPARE_BITS = 24  # for the change in the loss from one vector to the next
+_FAR_TWIN_BITS = 144
 _MOST_RUNS = 4
-_MOST_CONTOURS = 4
+_MOST_CONTOURS = 12
+_LOST = 1e-2  # of the height: a contour that errs by more may be far too low
 _RADIATION_SHARE = 1 / 16  # of the aim: anchors are few, and leave the rest of it to the march
 _CONTOUR_SHARE = 1 / 16
 _ROUNDING = 2.0**-50  # of the height: what the first check shows at best
@@ -73,7 +75,6 @@ class Dresser:
         self._least_loss = max(most_cancelled_bits(self._solitons), 2 * DEGREE)
         self._room = self._solitons.bits - dressing.doublings
         self._losses: list[float] = []  # measured, for each vector so far
-        self._later_bits = 0.0  # that the later steps have needed beyond their usual share
         self._bits: list[int] = []
         self.most_bits = 0
 
@@ -93,10 +94,11 @@ class Dresser:
         for _ in range(_MOST_CONTOURS):
             if miss <= self._contour_aim:
                 break
-            before, contour = miss, contour.widened(4 * min(miss, 1e3) / self._contour_aim)
+            before, is_lost = miss, miss > _LOST * self._height
+            contour = contour.raised() if is_lost else contour.widened(4 * miss / self._contour_aim)
             T = self._transfer(contour).doubles()[: len(places)]
             miss = _largest(contour.u_of(R_of(T)) - u)
-            if not miss < before / 2:  # the cause is another
+            if not (is_lost or miss < before / 2):  # the cause is another
                 break
         error = 0.0
         if self._radiation:
@@ -116,9 +118,8 @@ class Dresser:
         return anchors.contour.widened(float(np.clip(4 * expected / self._contour_aim, 1e-7, 1)))
 
     def distrust(self) -> None:
-        """Anchors have disagreed, however close. The twin can miss a lack of bits in late steps."""
-        self._later_bits += 2 * _SPARE_BITS
-        self._losses = [loss + 2 * _SPARE_BITS for loss in self._losses]
+        """Anchors have disagreed for no other cause. The twins do not see every loss."""
+        self._losses = [min(self._bits[0] + 2 * _SPARE_BITS, self._bound[0])]
 
     def _transfer(self, contour: Ellipse) -> DressingMatrix:
         return DressingMatrix(self._solitons, contour, self._work.vectors, self._bits)
@@ -139,13 +140,16 @@ class Dresser:
                 entries = [[value / self._height for value in values]]
                 entries += transfer.at_the_top() if transfer else []
                 gap = gmpy2.fsum([abs(entry[twinned] - entry[-1]) for entry in entries])
-                right = -float(gmpy2.log2(gap + gmpy2.exp2(-self._bits[0])))
+                right = -float(
+                    gmpy2.log2(
+                        gap + self._solitons.unit / self._height * gmpy2.exp2(-self._bits[-1])
+                    )
+                )
             if right >= _KEPT_BITS - 4 or self._bits[0] >= self._room:
                 break
             # Where nothing is right, the gap does not tell by how much the bits fell short.
             short = _KEPT_BITS - right if right > 12 else max(96, self._bits[0] / 4)
             loss += short + _SPARE_BITS
-            self._later_bits += short / 2
         self._losses.append(self._bits[0] - right if right > 0 else loss)
         T = transfer.doubles()[: len(places)] if transfer else np.zeros(0, complex)
         return np.array(values[: len(places)], complex), T
@@ -159,11 +163,11 @@ class Dresser:
         return self._losses[-1] + max(trend, trend / 3) + _SPARE_BITS
 
     def _bits_for(self, loss: float, spread: float) -> list[int]:
-        """For each step. Those that remain are a dressing of fewer solitons, and so need less."""
-        later = self._bound + spread
-        if self._solitons.smooth:
-            later = USUAL_LATER_LOSS * self._bound + spread / 2 + _SPARE_BITS + self._later_bits
-        losses = np.maximum(np.minimum(loss, later), self._least_loss)
+        """For each step. Those that remain are a dressing of fewer solitons, and so need less.
+
+        They get all of their bound, since twins that have come that close would round alike.
+        """
+        losses = np.maximum(np.minimum(loss, self._bound + spread), self._least_loss)
         losses[0] = max(loss, losses[0])
         return np.minimum(np.ceil(losses) + _KEPT_BITS, self._room).astype(int).tolist()
 
@@ -177,7 +181,12 @@ class Dresser:
         """In units of the span, with the twin last."""
         with gmpy2.context(precision=self._bits[0] + 128):
             lanes = [gmpy2.mpfr(place) / self._dressing.span for place in places.tolist()]
-            bits = max(self._bits[0] - spread / 2 - _SPARE_BITS, _KEPT_BITS + 4)
+            # Nearer twins could measure a larger surplus of bits. But many terms hardly depend
+            # on x, and would then round alike in both.
+            bits = min(
+                max(self._bits[0] / 5, _FAR_TWIN_BITS), self._bits[0] - spread / 2 - _SPARE_BITS
+            )
+            bits = max(bits, _KEPT_BITS + 4)
             nudge = gmpy2.exp2(-gmpy2.mpfr(bits)) / math.e / bits_per_unit(self._dressing)
             twin = lanes[twinned] + nudge / self._dressing.span
             return lanes + [twin] * (LANES - len(lanes))

@@ -18,8 +18,14 @@ from sweep.scattering.line import Along
 
 _DEPTH = 34  # nodes · margin, for an error at the level of rounding
 _USUAL_TOP = 1.45  # of the height of the core
+_RAISE = 1.3
 _MOST_NODES = 256
 _MARGIN_GRID = 2.0  # of nodes · margin, so that the tables of a contour are met again
+
+
+def _margin_for(top: float, core_width: float, core_height: float) -> float:
+    width = math.sqrt(top**2 + core_width**2 - core_height**2)
+    return math.log((top + width) / (core_width + core_height))
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,7 @@ class Ellipse:
     @classmethod
     def around_core(cls, centre: float, width: float, height: float, solitons: float) -> "Ellipse":
         """More solitons repay more nodes, which allow a lower ellipse."""
-        top = _USUAL_TOP * height
-        margin = math.log((top + math.sqrt(top**2 + width**2 - height**2)) / (width + height))
+        margin = _margin_for(_USUAL_TOP * height, width, height)
         wanted = max(_DEPTH / margin / 2, 32, min(2.2 * math.sqrt(solitons), 64))
         count = min(8 * math.ceil(wanted / 8), _MOST_NODES)
         return cls(centre, width, height, count, _DEPTH / (2 * count)).widened(1.0)
@@ -55,6 +60,11 @@ class Ellipse:
         depth = max(2 * self.count * self.margin + math.log(factor), _DEPTH / 3)
         rounded = _MARGIN_GRID * math.ceil(depth / _MARGIN_GRID - 1e-9)
         return dataclasses.replace(self, margin=rounded / (2 * self.count))
+
+    def raised(self) -> "Ellipse":
+        """One a good deal higher, for when R is so large on this that its error says nothing."""
+        margin = _margin_for(_RAISE * self.top, self.core_width, self.core_height)
+        return dataclasses.replace(self, margin=margin).widened(1.0)
 
     @property
     def width(self) -> float:

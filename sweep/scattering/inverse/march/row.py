@@ -25,6 +25,8 @@ _WINDOW = OVERLAP * np.linspace(-1, 1, 13)  # where two marches are compared
 _GROWTH = 1.25  # over the spacing foreseen for the next vector, that a march makes room for
 _STRETCH = 1.06  # of the spacing, if that saves the last vector
 _HALVINGS = 2
+_MOST_TRIES = 3  # of one stretch, with ever more bits
+_UNEXPLAINED = 1e4  # times the noise so far
 _STEP_SHARE = 2.0**-10  # of the aim, by which one step of a march may err
 _ALL_STEPS_SHARE = 2.0**-6  # for them all, since their error can be larger away from the overlap
 _ROUNDING = 2.0**-49  # of |u|, in a sum over the nodes and in a series
@@ -82,7 +84,7 @@ class _Walk:
         self._offsets, self._is_first = row.offsets / pace.eps, True
 
     def go(self, report: Report) -> None:
-        s, start = self._s, 0
+        s, start, tries = self._s, 0, 1
         last: list[_Anchor] = []  # the anchor that the next vector goes on from, if any
         longest = math.inf  # the spacing that its march is long enough for
         while start < len(s):
@@ -101,8 +103,15 @@ class _Walk:
             foreseen = self._pace.spacing(self._contour, self._noise) if places[-1] < s[-1] else 0
             longest = max(float(places[1] - places[0]), _GROWTH * foreseen)
             anchors = last + self._marched_from(made, longest)
-            self._fill(list(itertools.pairwise(anchors)))
-            done = int(np.searchsorted(s, places[-1], "right"))
+            pairs = list(itertools.pairwise(anchors))
+            errors = [self._between(*pair) for pair in pairs]
+            if not self._learn_from(pairs, errors) and tries < _MOST_TRIES:
+                self._dresser.distrust()
+                self._noise *= 100  # closer anchors also lose fewer bits
+                last, longest, tries = [], math.inf, tries + 1
+                continue
+            self._mend(pairs, errors)
+            done, tries = int(np.searchsorted(s, places[-1], "right")), 1
             report(int(self._marched[start:done].sum()))
             start, last = done, anchors[-1:]
 
@@ -141,17 +150,22 @@ class _Walk:
             for lane, place in enumerate(made.places.tolist())
         ]
 
-    def _fill(self, pairs: list[_Pair]) -> None:
-        """Give values to the points between the pairs, and learn the noise from their errors."""
-        errors = [self._between(*pair) for pair in pairs]
+    def _learn_from(self, pairs: list[_Pair], errors: list[float]) -> bool:
+        """Update the noise, and return whether noise can explain these errors."""
         noise = max(
             # What was wrong at the anchors does not grow.
             max(error - 3 * max(a.error, b.error), error / 10)
             * math.exp(-self._pace.folds(_higher(a, b), b.place - a.place))
             for error, (a, b) in zip(errors, pairs, strict=True)
         )
+        if max(errors) > self._limit and noise > _UNEXPLAINED * self._noise:
+            return False
         most = 100 if max(errors) > self._limit / 10 else 1  # less may be no noise at all
         self._noise = float(np.clip(noise, self._noise / 30, self._noise * most))
+        return True
+
+    def _mend(self, pairs: list[_Pair], errors: list[float]) -> None:
+        """Put anchors between the pairs that disagree."""
         for _ in range(_HALVINGS):
             failed = [
                 pair
@@ -161,8 +175,6 @@ class _Walk:
             vectors = (failed[first : first + ANCHORS] for first in range(0, len(failed), ANCHORS))
             pairs = [half for vector in vectors for half in self._halved(vector)]
             errors = [self._between(*pair) for pair in pairs]
-        if max(errors, default=0) > self._limit:
-            self._dresser.distrust()
 
     def _halved(self, pairs: list[_Pair]) -> list[_Pair]:
         made = self._dressed(np.array([(a.place + b.place) / 2 for a, b in pairs]))
