@@ -10,6 +10,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.multifloat.array import Array, Doubles, limbs_of_numbers
+from sweep.multifloat.limbs import precision
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values
 from sweep.multifloat.tables import working_context
@@ -18,6 +19,7 @@ from sweep.scattering.inverse.blocks import MAX_STEPS, by_parity, symmetric_func
 from sweep.scattering.inverse.couplings import Couplings
 
 _FEWEST_FOR_A_BLOCK = 10
+_FEWEST_FOR_A_KERNEL = 64  # solitons, for their couplings to repay loading it
 _MOST_LONG_STEPS = 16
 _MOST_KEPT_BYTES = 2e8
 
@@ -104,6 +106,11 @@ def blocks_of(solitons: Solitons, direction: int, stage: Stage) -> list[Block]:
         return tuple(table_of(limbs_of(values, stage.limbs)) for values in lists)
 
     with working_context(stage.limbs):
+        if not solitons.on_axis and N - stage.first > _FEWEST_FOR_A_KERNEL:
+            rest, steps = poles[stage.first :], stage.stop - stage.first
+            couplings = Couplings(rest, precision(stage.limbs) + 8).in_limbs(steps, stage.limbs)
+            for_dress = (*tables(_strengths(solitons, rest[:steps])), table_of(couplings))
+            return [Block(stage.first, stage.stop, N, for_dress)]
         for first, stop, end in cuts if stage.in_blocks else [(stage.first, stage.stop, N)]:
             for_dress = tables(*_for_dress(solitons, poles[first:end], stop - first))
             if end == N:
