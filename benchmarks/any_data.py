@@ -1,7 +1,8 @@
-"""Inverse scattering for any data. Name the parts to run; all of them take about half an hour.
+"""Inverse scattering for any data. Name the parts to run; all of them take about a quarter of an hour.
 
 speed        the Y-shaped spectrum at eps = 0.02 and 0.005, and split-step at the first
 chirp        where it overtakes split-step on the chirped sech, and eps = 0.01
+closed_forms its spectrum at eps = 0.02, for four chirps
 random       48 seeded problems against split-step
 collocation  where Fourier collocation in double stops giving the Y's spectrum
 forecast     the prices, beside what the work then takes
@@ -77,6 +78,23 @@ def chirp():
     alone(CHIRP, 0.01)
 
 
+def closed_forms():
+    heading("The chirped sech at eps = 0.02 against its closed forms")
+    lam, eps = np.linspace(-2, 2, 41), 0.02
+    for mu in (3, 0.5, 1, 1.9):
+        start = time.process_time()
+        found = sweep.spectrum("sech(x)", lam, eps=eps, phase=f"-{mu}*log(cosh(x))")
+        K, waves = np.sqrt(1 - mu**2 / 4 + 0j), np.cosh(2 * np.pi * lam / eps)
+        squares = (waves + np.cos(2 * np.pi * K / eps).real) / (waves + np.cosh(np.pi * mu / eps))
+        misses = np.abs(found.eigenvalue.values - 1j * np.arange(K.real - eps / 2, 0, -eps))
+        print(
+            f"mu = {mu:<3} {len(misses):2} eigenvalues, out by {misses.max(initial=0):.0e}; "
+            f"|a|² by {np.abs(abs(found.a.values) ** 2 / squares - 1).max():.0e} of itself; "
+            f"{time.process_time() - start:.0f} s",
+            flush=True,
+        )
+
+
 def random():
     heading("Seeded problems, to 1e-7")
     problems = [*random_humps.HARD.values(), *map(random_humps.problem, range(40))]
@@ -100,7 +118,7 @@ def collocated(eps, length, points):
 
 def collocation():
     heading("Fourier collocation in double on the Y: the error of eigenvalues above Im λ = 0.2")
-    for eps in (0.05, 0.03, 0.02, 0.015, 0.012, 0.01, 0.008):
+    for eps in (0.05, 0.03, 0.02, 0.015, 0.012, 0.01):
         true = sweep.spectrum(**Y, eps=eps).eigenvalue.values
         true, errors = true[true.imag > 0.2], []
         for length, wavenumber in ((10, 2), (10, 2.5)):  # two grids, to tell rounding from them
@@ -128,7 +146,8 @@ def forecast():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, chirp, random, collocation, forecast)}
+    every = speed, chirp, closed_forms, random, collocation, forecast
+    parts = {part.__name__: part for part in every}
     sweep.solve(**Y, x=X, t=0.1, eps=0.3, method=METHODS[0])
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -30,7 +30,7 @@ LOPSIDED = Wave.checked("exp(-x^2)*(1 + x/2 + x^2/4)", eps=Fraction(1, 6), phase
 def problems():
     rows = reference("any_data_points")
     for keys, group in itertools.groupby(rows, lambda r: (r["profile"], r["phase"], r["eps"])):
-        is_long = keys[1] != "0"
+        is_long = "x/2" not in keys[0]
         yield pytest.param(*keys, list(group), id=" ".join(keys), marks=[slow] * is_long)
 
 
@@ -82,6 +82,7 @@ def test_data_that_move_far_from_the_origin_are_those_at_rest_boosted():
         assert u.sel(t=time).values == pytest.approx(boosted, abs=2e-8)
 
 
+@slow
 def test_samples_give_the_solution_of_their_formula_within_the_estimate():
     x = np.linspace(-7, 7, 501)
     samples = xarray.DataArray(

@@ -81,6 +81,7 @@ def test_the_box_has_its_known_spectrum(box):
     assert a(found.eigenvalue.values) == pytest.approx([0, 0, 0], abs=1e-11)
 
 
+@slow
 def test_a_cusp_has_the_zeros_of_its_bessel_functions():
     """For exp(-|x|), J(η/eps - 1/2, 1/eps) = ±J(η/eps + 1/2, 1/eps)."""
     orders = sweep.spectrum("exp(-abs(x))", eps=0.2).eigenvalue.imag.values / 0.2
@@ -101,6 +102,7 @@ def test_the_solitons_of_reflectionless_data_give_them_back():
         assert u.values == pytest.approx(given, abs=1e-11)
 
 
+@slow
 def test_two_like_humps_give_pairs_that_doubles_cannot_tell_apart():
     found = sweep.spectrum("exp(-3*(x-2)^2) + exp(-3*(x+2)^2)", eps=0.07, digits=12)
     top, second = found.eigenvalue.values[:2]
@@ -111,6 +113,7 @@ def test_two_like_humps_give_pairs_that_doubles_cannot_tell_apart():
     assert sorted(complex(c).real for c in found.constant.values[:2]) == pytest.approx([-1, 1])
 
 
+@slow
 def test_a_tail_that_cancels_in_double_is_followed_to_all_the_digits():
     found = sweep.spectrum("1 - tanh(x)^2", eps=1, digits=20).eigenvalue.item()
     assert abs(found - sweep.spectrum("sech(x)^2", eps=1, digits=20).eigenvalue.item()) < 1e-20
@@ -122,7 +125,9 @@ def test_weak_data_have_no_eigenvalues_and_a_scalar_lam_no_dimension():
     assert found.b.item() == pytest.approx(-1e-5 * np.sqrt(np.pi) * np.exp(-0.25), rel=1e-8)
 
 
-@pytest.mark.parametrize(("dtype", "tolerance"), [(complex, 1e-9), (np.complex64, 1e-2)])
+@pytest.mark.parametrize(
+    ("dtype", "tolerance"), [(complex, 1e-9), pytest.param(np.complex64, 1e-2, marks=slow)]
+)
 def test_the_error_of_samples_covers_their_rounding(dtype, tolerance):
     exact = sweep.spectrum("exp(-x^2)", LAM, eps=0.1, phase="exp(-x^2)", tolerance=1e-13)
     samples = sampled(lambda x: np.exp(-(x**2) + 10j * np.exp(-(x**2))), dtype)
