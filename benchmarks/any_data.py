@@ -1,4 +1,4 @@
-"""Inverse scattering for any data. Name the parts to run; all of them take about a quarter of an hour.
+"""Inverse scattering for any data. Name the parts to run; all take a quarter of an hour.
 
 speed        the Y-shaped spectrum at eps = 0.02 and 0.005, and split-step at the first
 chirp        where it overtakes split-step on the chirped sech, and eps = 0.01
