@@ -9,7 +9,7 @@ from sweep.execution import batch, clusters
 from sweep.execution.cluster_file import read_cluster_file
 from sweep.execution.progress import say
 from sweep.execution.signals import hang_up_interrupts
-from sweep.execution.sweeping import ClusterSource, run_study, store_path, study_cells
+from sweep.execution.sweeping import ClusterSource, doubts, run_study, store_path, study_cells
 from sweep.inputs.text import at
 from sweep.inputs.values import whole
 from sweep.study.spec import Spec
@@ -54,5 +54,5 @@ def _summarise(spec: Spec, root: Path) -> int:
     dataset = loaded(study_cells(spec, open_dataset(root)))
     print_summary(dataset, root)
     found = problems(dataset)
-    print_problems(found, sys.stderr)
+    print_problems([*found, *doubts(spec)], sys.stderr)
     return exit_status(found)

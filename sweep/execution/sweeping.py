@@ -17,6 +17,8 @@ from sweep.execution.progress import shown_progress
 from sweep.execution.tasks import breaking_of
 from sweep.initial.wave import Wave
 from sweep.scattering.recipes import remembered
+from sweep.scattering.rounding import rounding_warning
+from sweep.scattering.solitons import GivenSolitons
 from sweep.store.adoption import check_adoptable
 from sweep.store.chunks import DamageError
 from sweep.store.contents import merged_axes
@@ -28,6 +30,7 @@ from sweep.store.locations import local_path
 from sweep.store.lock import check_writable
 from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
+from sweep.study.given_solitons import SolitonFamily
 from sweep.study.problem import Case, Problem, ProblemIdentity
 from sweep.study.spec import Spec
 
@@ -82,6 +85,17 @@ def run_study(spec: Spec, root: Path, open_cluster: ClusterSource) -> bool:
             return _fill(spec, root, cluster, Depth.FILES)
         except DamageError:  # in a chunk that looked whole; there may be more
             return _fill(spec, root, cluster, Depth.CHECKSUMS)
+
+
+def doubts(spec: Spec) -> list[str]:
+    """Warnings about the study itself, which no cell's error shows."""
+    family = spec.problem.data
+    if not isinstance(family, SolitonFamily) or family.formulas:
+        return []
+    source = spec.problem.source(next(spec.problem.cases([])))
+    assert isinstance(source, GivenSolitons)
+    warning = rounding_warning(source, spec.x, spec.t)
+    return [warning] if warning else []
 
 
 def study_cells(spec: Spec, dataset: xarray.Dataset) -> xarray.Dataset:

@@ -22,6 +22,7 @@ from sweep.scattering.solitons import GivenSolitons
 
 _SHARE = 0.01  # of the height of u, past which a change is worth a warning
 _SHORT = 2**13  # a numerator below this, as of 3/4 or 0.125, is taken as meant
+_MOST_MEASURED = 300  # solitons. Past that the bound serves, as measuring would take minutes.
 _LINES, _POINTS = 4, 2048  # on which the change is measured
 
 
@@ -66,30 +67,32 @@ def rounding_warning(given: GivenSolitons, x: Doubles, t: Doubles) -> str | None
     tolerance = _SHARE / 100 * data.size.height
     if not change or math.log2(change / tolerance) + data.solitons.log2_sensitivity < 0:
         return None
-    try:
-        other = made(GivenSolitons.checked(eigenvalues, constants, given.eps))
-    except InputError:  # two eigenvalues, a last place apart, have met
-        other = made(GivenSolitons.checked(given.eigenvalues, constants, given.eps))
-    x, t = np.unique(x), np.unique(t)
-    in_x, in_t = (_POINTS, _LINES) if len(x) >= len(t) else (_LINES, _POINTS)
-    # Rounding shows most among the solitons, which a coarse sample of a wide window could miss.
-    near = x[np.argsort(np.abs(x - _centre(data.solitons)))[: in_x // 2]]
-    x, t = np.union1d(x[spread(len(x), in_x // 2 + 1)], near), t[spread(len(t), in_t)]
-    u, again = (Solution(each, tolerance).on_grid(x, t).u for each in (data, other))
-    moved, height = float(np.abs(u - again).max()), max(float(np.abs(u).max()), data.size.height)
-    if moved < _SHARE * height:
-        return None
+    effect = "could move u by more than 1% of its height"
+    if given.N <= _MOST_MEASURED:
+        try:
+            other = GivenSolitons.checked(eigenvalues, constants, given.eps)
+        except InputError:  # two eigenvalues, a last place apart, have met
+            other = GivenSolitons.checked(given.eigenvalues, constants, given.eps)
+        x, t = _sample(data.solitons, np.unique(x), np.unique(t))
+        u, again = (Solution(each, tolerance).on_grid(x, t).u for each in (data, made(other)))
+        moved = float(np.abs(u - again).max())
+        if moved < _SHARE * max(float(np.abs(u).max()), data.size.height):
+            return None
+        effect = f"moves u by {moved:.2g} here"
     kind = "single" if max(unit, other_unit) > 2.0**-53 else "double"
     digits = math.ceil(data.solitons.log2_sensitivity * math.log10(2)) + 16
     return (
         f"the eigenvalues or constants seem rounded to {kind} precision, and a change in the last "
-        f"place moves u by {moved:.2g} here. The result and its error are for these very numbers. "
+        f"place {effect}. The result and its error are for these very numbers. "
         f"If they stand for others, give them to {digits} digits, as mpmath numbers or as text: "
         "true_eigenvalues, wkb_eigenvalues and spectrum take `digits`"
     )
 
 
-def _centre(solitons: Solitons) -> float:
-    """The x about which they lie at t = 0."""
+def _sample(solitons: Solitons, x: Doubles, t: Doubles) -> tuple[Doubles, Doubles]:
+    """Rounding shows most among the solitons, which an even sample of a wide window could miss."""
+    in_x, in_t = (_POINTS, _LINES) if len(x) >= len(t) else (_LINES, _POINTS)
     exponents = np.array(solitons.exponents(Line("x", 0.0)), complex).real
-    return float(np.median(-exponents[:, 0] / exponents[:, 1]))
+    centre = np.median(-exponents[:, 0] / exponents[:, 1])
+    near = x[np.argsort(np.abs(x - centre))[: in_x // 2]]
+    return np.union1d(x[spread(len(x), in_x // 2 + 1)], near), t[spread(len(t), in_t)]

@@ -144,6 +144,7 @@ def test_few_solitons_or_few_points_are_not_marched(monkeypatch, N, points):
 
 def too_small_a_contour(monkeypatch):
     monkeypatch.setattr(Ellipse, "widened", lambda self, factor: self)
+    monkeypatch.setattr(Ellipse, "raised", lambda self: self)
 
 
 def too_few_digits(monkeypatch):

@@ -47,7 +47,7 @@ def test_rounded_eigenvalues_warn_where_they_give_another_solution(wkb, rounded)
 def test_the_warning_finds_the_solitons_in_a_wide_window_and_on_a_trace(wkb):
     doubles, eps = np.array(wkb[0], complex), wkb[1]
     for x, t in (
-        (np.r_[-1e3, np.linspace(-900, 2, 4001), 0.01], 0.5),
+        (np.r_[-1e3, np.linspace(-900, -1, 2400), 0.01], 0.5),
         (0.02, np.linspace(0, 1, 9)),
     ):
         with pytest.warns(UserWarning, match="rounded to double"):
@@ -90,3 +90,10 @@ def test_true_eigenvalues_with_digits_are_fit_for_nsoliton(run):
     data = run(profile="gaussian", N=64, t=0.5, x=X.tolist(), pde={"bare": bare})
     u = quietly(poles, signs(64), data.x.values, 0.5, eps=data.eps.item())
     assert np.abs(u - data.u_pde.values.ravel()).max() < 1e-8
+
+
+def test_a_study_of_rounded_eigenvalues_warns_too(wkb, run):
+    doubles = [complex(pole) for pole in wkb[0]]
+    keys = {"constants": signs(64).tolist(), "eps": wkb[1], "t": 0.5, "x": X.tolist()}
+    with pytest.warns(UserWarning, match="rounded to double"):
+        run(eigenvalues=doubles, **keys)
