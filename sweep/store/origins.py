@@ -62,6 +62,8 @@ def _eps_conflict(data: Labelled) -> str | None:
     eps = data.coords.get("eps")
     if eps is None or "N" not in eps.dims or eps.attrs.get("long_name") != AXES["eps"].long_name:
         return None
+    if not eps.size:
+        return None
     stored = eps.variable.compute(scheduler="threads")
     for constant in (stored * data["N"].variable, stored):  # for a profile; for given eigenvalues
         low, high = constant.fillna(np.inf).min("N"), constant.fillna(0).max("N")

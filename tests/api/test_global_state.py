@@ -42,7 +42,7 @@ def settings():
 
 def study(**keys):
     spec = load(sweep.Study(**keys))
-    return spec.identity(), spec.t.tolist(), [(run.label, run.identity()) for run in spec.runs]
+    return spec.identity().to_json(), spec.t.tolist(), [(run.label, run.identity()) for run in spec.runs]
 
 
 before, long = settings(), "0." + "3" * 900
