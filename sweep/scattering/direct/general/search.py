@@ -45,7 +45,7 @@ def check_count(pulse: Pulse) -> None:
     if pulse.solitons > MOST_EIGENVALUES:
         raise InputError(
             f"the data may hold {pulse.solitons:,.0f} solitons, and the search for eigenvalues "
-            f"takes at most {MOST_EIGENVALUES}; raise eps, or else"
+            f"takes at most {MOST_EIGENVALUES}; raise eps"
         )
 
 
