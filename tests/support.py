@@ -33,7 +33,7 @@ FINELY_CUT = [
     "-c",
     "from sweep.execution import jobs; from sweep.scattering.inverse import cost;"
     "from sweep.cli.main import main;"
-    "jobs.SEGMENT_SECONDS = 0.2; cost._SLAB_WORK = 2**28; main()",
+    "jobs.SEGMENT_SECONDS = 0.2; cost._SLAB_WORK = 2**27; cost._FEWEST_VECTORS = 0.25; main()",
 ]
 
 
