@@ -19,9 +19,9 @@ X = np.arange(-4096, 4097) / 4096
 def timed(N, t, **keys):
     """With the spectrum made afresh."""
     recipes.forget()
-    start = time.perf_counter()
+    start = time.process_time()
     u = sweep.solve("gaussian", X, t, N=N, **keys)
-    return u, time.perf_counter() - start
+    return u, time.process_time() - start
 
 
 def main():

@@ -4,7 +4,7 @@ These are all of its constants that were fitted to timings; `benchmarks/scatteri
 them again. They price and order the work, and no result depends on them.
 """
 
-PRODUCT_SECONDS = 5.5e-11  # the unit of work in `inverse.cost`
+PRODUCT_SECONDS = 8.5e-11  # the unit of `inverse.work`
 
 
 def wkb_seconds(N: float) -> float:

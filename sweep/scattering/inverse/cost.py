@@ -45,7 +45,9 @@ class _Lines:
         pace = self.pace(along, across)
         if not pace.pays(s):
             return 0.0
-        return float(np.minimum(np.diff(s), pace.window).sum()) / pace.window + 1
+        # A march in t suffers more from the high contours that spikes need, as a large N has them.
+        crowding = min(1 + self._size.solitons / 64, 4) if along == "t" else 1
+        return crowding * float(np.minimum(np.diff(s), pace.window).sum()) / pace.window + 1
 
     def work(self, along: Along, s: Doubles, across: Doubles) -> float:
         size, vectors = self._size, self.vectors(along, s, across)
