@@ -24,6 +24,7 @@ from sweep.solvers.settings import Start
 SCATTERING, SPLIT_STEP = "inverse-scattering", "split-step"
 
 _QUICK_SECONDS = 1.0  # a bell's spectrum serves later calls too, so below this it needs no rival
+_MANY_SOLITONS = 10  # from which that holds for any hump on the fast path
 _SLOW_SECONDS, _STUDY_SECONDS = 300.0, 30 * 86400.0
 _DOUBLE_FLOOR = 1e-14  # of the height: a tolerance below it is not worth a second method
 
@@ -48,6 +49,7 @@ class _Offer:
     name: str
     seconds: float
     carry_out: Callable[[], Evaluation]
+    needs_no_rival: bool = False
 
 
 class _Impractical(InputError):
@@ -63,7 +65,10 @@ def _by_scattering(call: Call) -> _Offer:
     def carry_out() -> Evaluation:
         return evaluated(recipe, call.x, call.t, call.tolerance)
 
-    return _Offer(SCATTERING, timings.bounded(method, call.data, t, x).seconds, carry_out)
+    seconds, size = timings.bounded(method, call.data, t, x).seconds, recipe.size
+    # A flat top breaks far sooner than the price of split-step allows for.
+    is_hump = call.wave.bell or (size.radiating_width and size.solitons >= _MANY_SOLITONS)
+    return _Offer(SCATTERING, seconds, carry_out, bool(is_hump) and seconds < _QUICK_SECONDS)
 
 
 def _by_split_step(call: Call) -> _Offer:
@@ -102,7 +107,7 @@ def _cheapest_first(call: Call, refusals: dict[str, SweepError]) -> Iterator[_Of
         except InputError as error:
             refusals[name] = error
             continue
-        if name == SCATTERING and offer.seconds < _QUICK_SECONDS and call.wave.bell:
+        if offer.needs_no_rival:
             yield offer
         else:
             offers.append(offer)

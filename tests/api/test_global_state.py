@@ -42,7 +42,8 @@ def settings():
 
 def study(**keys):
     spec = load(sweep.Study(**keys))
-    return spec.identity().to_json(), spec.t.tolist(), [(run.label, run.identity()) for run in spec.runs]
+    runs = [(run.label, run.identity()) for run in spec.runs]
+    return spec.identity().to_json(), spec.t.tolist(), runs
 
 
 before, long = settings(), "0." + "3" * 900

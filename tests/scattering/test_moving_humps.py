@@ -50,3 +50,7 @@ def test_a_study_of_a_shifted_hump_is_not_mirrored(run):
     x = np.linspace(-2, 2, 9)
     data = run(profile="exp(-(x-1)^2)", eps=0.25, t=0, x=x.tolist(), pde={"exact": IST})
     assert np.abs(data.u_pde.values.ravel() - np.exp(-((x - 1) ** 2))).max() < 1e-8
+
+
+def test_a_flat_top_of_many_solitons_takes_the_fast_path_unasked():
+    assert sweep.solve("exp(-x^8)", 0, 0.3, eps=0.03).attrs["method"] == "inverse-scattering"
