@@ -7,3 +7,11 @@ class SweepError(Exception):
 
 class InputError(SweepError, ValueError):
     """Bad input, found before any work started."""
+
+
+class Unsuited(InputError):
+    """One method cannot take the data. The message is the `cause`, and then the way on."""
+
+    def __init__(self, cause: str, way_on: str = "") -> None:
+        super().__init__(cause + way_on)
+        self.cause = cause

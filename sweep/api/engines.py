@@ -9,11 +9,11 @@ import numpy as np
 
 from sweep.api.grids import evaluated
 from sweep.api.waiting import shown_if_slow
-from sweep.errors import InputError, SweepError
+from sweep.errors import InputError, SweepError, Unsuited
 from sweep.initial.wave import Wave
 from sweep.inputs.values import Domain
 from sweep.methods import timings
-from sweep.methods.inverse_scattering import WAY_ON, ByScattering
+from sweep.methods.inverse_scattering import ByScattering
 from sweep.methods.to_tolerance import SplitStepToTolerance
 from sweep.multifloat.array import Doubles
 from sweep.scattering.inverse.evaluation import Evaluation
@@ -59,7 +59,8 @@ class _Impractical(InputError):
 def _by_scattering(call: Call) -> _Offer:
     method, t, x = ByScattering(call.tolerance), np.unique(call.t), np.unique(call.x)
     if call.period:
-        raise InputError(f"inverse scattering is for the whole line, but a domain is given{WAY_ON}")
+        cause = "inverse scattering is for the whole line, but a domain is given"
+        raise Unsuited(cause, "; use split-step")
     recipe = method.recipe(call.data, t)
 
     def carry_out() -> Evaluation:
@@ -77,7 +78,8 @@ def _by_split_step(call: Call) -> _Offer:
     method.check_data(call.data, t)
     cost = timings.bounded(method, call.data, t, np.unique(call.x))
     price = f"split-step is priced at {timings.duration(cost.seconds)}"
-    patience = "; a study takes longer runs, and resumes them" * (cost.seconds < _STUDY_SECONDS)
+    suits_a_study = cost.seconds < _STUDY_SECONDS
+    patience = "; a study takes longer runs, and resumes them" if suits_a_study else ""
     if cost.obstacle:
         raise _Impractical(
             f"{price} for these data to |t| = {t[-1]:g}: it needs {cost.obstacle}. "
@@ -128,12 +130,13 @@ def solved(call: Call, name: str | None) -> tuple[str, Evaluation]:
                 raise
             failures[offer.name] = error
     # Split-step takes the most, so its refusal comes first. If it is of the data, that is all.
-    first, second = (failures | dict(reversed(refusals.items()))).items()
-    if not failures and not isinstance(first[1], _Impractical):
-        raise first[1]
-    kind = InputError if isinstance(first[1], InputError) else SweepError
-    causes = (
-        str(error).removesuffix(WAY_ON).removesuffix(", or else use split-step")
-        for _, error in (first, second)
-    )
-    raise kind(f". Nor does {second[0]} serve: ".join(causes))
+    (_, first), *others = [*failures.items(), *reversed(refusals.items())]
+    if not failures and not isinstance(first, _Impractical):
+        raise first
+    more = "".join(f". Nor does {other} serve: {_cause(error)}" for other, error in others)
+    raise (InputError if isinstance(first, InputError) else SweepError)(_cause(first) + more)
+
+
+def _cause(error: SweepError) -> str:
+    """Less any advice to use a method that has failed too."""
+    return error.cause if isinstance(error, Unsuited) else str(error)

@@ -71,7 +71,7 @@ class Question:
                 part = with_limit(part)
             except InputError as refusal:
                 cure = _other_references(dataset, has_limit=False)
-                raise InputError(f"{_cause(refusal)}; {cure}") from None
+                raise InputError(f"{refusal}; {cure}") from None
         return part, sources, measure
 
 
@@ -120,17 +120,12 @@ def _has_ensemble(dataset: xarray.Dataset) -> bool:
     return "u_ist" in dataset or "rho_l2" in dataset
 
 
-def _cause(refusal: InputError) -> str:
-    """The refusal of the limit, without its advice."""
-    return str(refusal).replace(". Compare with", "; compare with").partition("; compare with")[0]
-
-
 def _why_no_limit(dataset: xarray.Dataset) -> str:
     """Why the limit cannot serve as a reference, or "" if it can."""
     try:
         with_limit(cells.windowed(dataset, None))
     except InputError as refusal:
-        return _cause(refusal)
+        return str(refusal)
     breaking = cells.per_cell(dataset, "breaking_time", dataset.attrs.get("breaking_time", np.nan))
     if ((dataset["t"] > 0) & ~(dataset["t"] >= breaking)).any():
         return ""
@@ -141,11 +136,13 @@ def _other_references(dataset: xarray.Dataset, has_limit: bool | None = None) ->
     """Advice that names only what would be accepted."""
     if has_limit is None:
         has_limit = not _why_no_limit(dataset)
-    choices = ['"ist"'] * _has_ensemble(dataset)
-    choices += ["another run"] * (len(cells.run_setting(dataset, "run")) > 1)
-    choices += [f'"{word_for_limit(dataset)}"'] * has_limit
-    own = "a reference of your own (a DataArray, or on the command line a netCDF file)"
-    return f"compare with {' or '.join([*choices, own])}"
+    offered = {
+        '"ist"': _has_ensemble(dataset),
+        "another run": len(cells.run_setting(dataset, "run")) > 1,
+        f'"{word_for_limit(dataset)}"': has_limit,
+        "a reference of your own (a DataArray, or on the command line a netCDF file)": True,
+    }
+    return "compare with " + " or ".join(choice for choice, serves in offered.items() if serves)
 
 
 def default_reference(dataset: xarray.Dataset) -> Source:

@@ -20,7 +20,7 @@ def with_limit(dataset: xarray.Dataset) -> xarray.Dataset:
     if "profile" not in dataset.attrs or not {"t", "x"} <= dataset.coords.keys():
         raise InputError(
             "the limit needs a profile, t and x, and this dataset lacks one: it is of given "
-            "eigenvalues, or has lost its store's attributes. Compare with a run"
+            "eigenvalues, or has lost its store's attributes"
         )
     waves, places = _waves(dataset)
     times = xarray.Variable(dataset["t"].dims, dataset["t"].values)

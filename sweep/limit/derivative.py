@@ -72,7 +72,7 @@ def derivative(tree: Tree) -> Tree:
         case (str() as name, u) if name in _OUTER:
             return _product(_OUTER[name](u), derivative(u))
     name = split(tree)[0]
-    raise InputError(f"the limit cannot take a phase that holds {name}; compare with a run")
+    raise InputError(f"the limit cannot take a phase that holds {name}")
 
 
 def _sum(first: Tree, second: Tree) -> Tree:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.errors import InputError
+from sweep.errors import InputError, Unsuited
 from sweep.initial.wave import Wave
 from sweep.inputs.choices import truth
 from sweep.methods.keys import TOLERANCE
@@ -18,11 +18,9 @@ from sweep.methods.protocol import Key, Transform
 from sweep.multifloat.array import Doubles
 from sweep.scattering.data import Recipe
 from sweep.scattering.direct.general.problem import AnyData
-from sweep.scattering.direct.spectrum import Scattering, TooManySolitons
+from sweep.scattering.direct.spectrum import Scattering
 from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start
-
-WAY_ON = "; use split-step"  # how its refusals end
 
 # Beside a half-integer the fast path's error is at most about this times the height and tan² πN,
 # as seen for three profiles at N = 0.49 to 20.49.
@@ -72,20 +70,19 @@ class ByScattering(Transform):
             raise InputError("u_ist is the solution by inverse scattering already; remove this run")
         try:
             fast = Scattering.checked(wave, self.tolerance)
-        except TooManySolitons:
-            raise
-        except InputError as unfit:
+        except Unsuited as unfit:
             return self._general(wave, t, unfit)
         if self.radiation and _is_spoilt(fast, self.tolerance):
             with contextlib.suppress(InputError):
                 return AnyData.checked(wave, self.tolerance, float(np.abs(t).max()))
         return fast
 
-    def _general(self, wave: Wave, t: Doubles, unfit: InputError) -> AnyData:
+    def _general(self, wave: Wave, t: Doubles, unfit: Unsuited) -> AnyData:
         """For data that the fast path has refused."""
         if not self.radiation:
-            cause = str(unfit).removesuffix(WAY_ON)
-            raise InputError(f"radiation = false is only for the fast path: {cause}; remove it")
+            raise InputError(
+                f"radiation = false is only for the fast path: {unfit.cause}; remove it"
+            )
         try:
             return AnyData.checked(wave, self.tolerance, float(np.abs(t).max()))
         except InputError:

@@ -219,7 +219,7 @@ class Problem:
     def limit_data(self, case: Case) -> Wave:
         """The data as eps → 0, with no eps of their own. Only the `breaking_axes` are read."""
         if not isinstance(self.data, Formula):
-            raise InputError("given eigenvalues have no limit as eps → 0; compare with a run")
+            raise InputError("given eigenvalues have no limit as eps → 0")
         case = case | {"eps": 0.0}
         values = self.values(case)
         folded = {name.lower(): value for name, value in values.items()}
@@ -227,7 +227,7 @@ class Problem:
             if not is_regular_in(formula.tree, "eps", folded):
                 raise InputError(
                     f"the formula {shown(formula.text)} may have no limit as eps → 0; "
-                    "give a fast oscillation as the phase, or compare with a run"
+                    "give a fast oscillation as the phase"
                 )
         return Wave(self.data.bound(values), values["amplitude"], self.phase_at(case))
 

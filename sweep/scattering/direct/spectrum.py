@@ -12,7 +12,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from sweep.errors import InputError
+from sweep.errors import InputError, Unsuited
 from sweep.initial.carried import carried_hump
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
@@ -36,10 +36,6 @@ _DIGITS_FOR_A_REFINEMENT = 3
 _EPS_BITS = 160  # a change of eps is smooth in k, so it need not be exact
 
 
-class TooManySolitons(InputError):
-    """Time stepping is no way out of this."""
-
-
 def _unlike_a_bell(wave: Wave) -> str:
     if wave.phase:
         return "these data have a phase"
@@ -61,13 +57,14 @@ class Scattering:
 
     @classmethod
     def checked(cls, wave: Wave, tolerance: float) -> Scattering:
-        """Refuses data that the method does not apply to."""
+        """Raises Unsuited if another method might take the data, and InputError if none could."""
         hump = None if wave.bell else carried_hump(wave)
         profile = hump.profile if hump else wave.bell
         if profile is None:
-            raise InputError(
+            raise Unsuited(
                 "the fast path needs a formula for one symmetric hump at a constant velocity, but "
-                f"{_unlike_a_bell(wave)}; use split-step"
+                + _unlike_a_bell(wave),
+                "; use split-step",
             )
         with gmpy2.context(precision=_EPS_BITS):
             exact_eps = wave.given_eps or rational(wave.eps())
@@ -76,13 +73,14 @@ class Scattering:
         digits = math.ceil(math.log10(profile.height / tolerance) - 1e-9)
         problem = cls(profile, exact_eps, min(max(digits, 6), 15), motion=motion)
         if problem.count > MAX_N:
-            raise TooManySolitons(
+            raise InputError(
                 f"the data hold {problem.N:,.0f} solitons, past the limit of {MAX_N:,}"
             )
         if abs(problem.N % 1 - 0.5) < NEAREST_TO_HALF * (1 - 1e-9):
-            raise InputError(
+            raise Unsuited(
                 f"N = {problem.N:.10g} is within {NEAREST_TO_HALF} of a half-integer, where a "
-                "soliton is being born and inverse scattering is singular; use split-step"
+                "soliton is being born and inverse scattering is singular",
+                "; use split-step",
             )
         return problem
 

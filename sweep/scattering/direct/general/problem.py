@@ -6,7 +6,7 @@ import functools
 import math
 from dataclasses import dataclass, replace
 
-from sweep.errors import InputError
+from sweep.errors import InputError, Unsuited
 from sweep.initial.wave import Wave
 from sweep.inputs.text import shown
 from sweep.scattering.data import Round, Size
@@ -33,48 +33,51 @@ class AnyData:
     @classmethod
     def checked(cls, wave: Wave, tolerance: float, t: float) -> AnyData:
         """For times up to |t|. Refuses what is out of reach, with the cause and the way on."""
+        fault = wave.survey().fault
+        if fault:
+            raise InputError(fault)
         try:
-            return cls._checked(wave, tolerance, abs(t))
+            problem = cls._for_smooth_data(wave, tolerance, abs(t))
+            obstacle = problem._obstacle(tolerance)
         except InputError as error:
-            if wave.survey().fault:
-                raise
-            joint = " " if str(error).endswith("or else") else "; "
-            raise InputError(f"{error}{joint}use split-step") from None
+            raise Unsuited(str(error), "; use split-step") from None
+        if obstacle:
+            raise Unsuited(obstacle, ", or else use split-step")
+        return problem
 
     @classmethod
-    def _checked(cls, wave: Wave, tolerance: float, t: float) -> AnyData:
+    def _for_smooth_data(cls, wave: Wave, tolerance: float, t: float) -> AnyData:
         survey = wave.survey()
-        if survey.fault:
-            raise InputError(survey.fault)
-        for kink in survey.kinks + survey.phase_kinks:
+        kinks = survey.kinks + survey.phase_kinks
+        if kinks:
             raise InputError(
-                f"inverse scattering needs smooth data, but these have a "
-                f"{'kink' if kink.power else 'jump'} at x = {kink.x:g}"
+                "inverse scattering needs smooth data, but these have a "
+                f"{'kink' if kinks[0].power else 'jump'} at x = {kinks[0].x:g}"
             )
         digits = math.ceil(math.log10(float(wave.amplitude) * survey.height / tolerance) - 0.1)
         digits = min(max(digits, _DIGITS[0]), _DIGITS[-1])
         problem = cls(decaying(wave, 10.0**-digits / _SPARE), digits, t)
         check_count(problem.aims.pulse)
-        problem = replace(problem, horizon=problem.forecast.rounded_horizon)
-        problem._check_reach(tolerance)
-        return problem
+        return replace(problem, horizon=problem.forecast.rounded_horizon)
 
-    def _check_reach(self, tolerance: float) -> None:
+    def _obstacle(self, tolerance: float) -> str:
+        """What keeps the tolerance out of reach, with the cure; "" if nothing does."""
         pulse, forecast = self.forecast.pulse, self.forecast
         if pulse.noise + pulse.cut > tolerance:
             flaw = "have not decayed below" if pulse.cut > pulse.noise else "are good only to"
-            raise InputError(
+            return (
                 f"the data {flaw} {pulse.noise + pulse.cut:.0e}, so inverse scattering cannot meet "
-                f"the tolerance {tolerance:g}; give a formula or a looser tolerance, or else"
+                f"the tolerance {tolerance:g}; give a formula or a looser tolerance"
             )
         if forecast.solitons > MOST_SOLITONS:
             cause = f"up to |t| = {self.horizon:g}"
             if self.wave.survey().has_slow_tail:
                 cause = f"for the slow tail of {shown(self.wave.shape.text)}"
-            raise InputError(
+            return (
                 f"the radiation would need about {forecast.nodes:,.0f} nodes {cause}, past the "
-                f"limit of {MOST_SOLITONS:,} solitons and nodes; ask for less, or else"
+                f"limit of {MOST_SOLITONS:,} solitons and nodes; ask for less"
             )
+        return ""
 
     @property
     def aims(self) -> Aims:
