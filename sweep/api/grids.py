@@ -6,7 +6,6 @@ import xarray
 from sweep.api.arguments import coordinates
 from sweep.api.waiting import shown_if_slow
 from sweep.errors import InputError, SweepError
-from sweep.initial.formula import Formula
 from sweep.initial.wave import Wave
 from sweep.inputs.text import at
 from sweep.inputs.values import positive
@@ -70,7 +69,7 @@ def labelled(result: Evaluation, x: Doubles, t: Doubles, **attributes: object) -
 
 def names_of(wave: Wave) -> dict[str, object]:
     """Attributes that say what the data were, from which a picture can mark the breaking time."""
-    if not isinstance(wave.shape, Formula):
+    if not wave.formula:
         return {}
     names: dict[str, object] = {"profile": wave.shape.text, "amplitude": float(wave.amplitude)}
     return names | ({"phase": wave.phase.text} if wave.phase else {})

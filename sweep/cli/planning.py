@@ -7,7 +7,6 @@ from dask.utils import format_bytes
 
 from sweep.errors import InputError
 from sweep.execution.sweeping import store_path
-from sweep.initial.formula import Formula
 from sweep.methods.inverse_scattering import ByScattering
 from sweep.methods.timings import BREAKING_SECONDS, WORKER_BYTES, duration
 from sweep.store.contents import merged_axes
@@ -35,7 +34,7 @@ def _cure(spec: Spec, work: SteppingWork) -> str:
     problem, run = spec.problem, work.run
     easier = f"{'Lower N or' if problem.has_ensemble else 'Raise eps, or lower'} the last time."
     instead = 'method = "inverse-scattering"'
-    from_solitons = run.start.initial == "ensemble" or not isinstance(problem.data, Formula)
+    from_solitons = run.start.initial == "ensemble" or problem.family
     if from_solitons and not run.start.perturbation:
         return (
             "It starts from the N-soliton, which inverse scattering gives as u_ist: leave it out."

@@ -18,7 +18,6 @@ from sweep.execution.tasks import breaking_of
 from sweep.initial.wave import Wave
 from sweep.scattering.recipes import remembered
 from sweep.scattering.rounding import rounding_warning
-from sweep.scattering.solitons import GivenSolitons
 from sweep.store.adoption import check_adoptable
 from sweep.store.chunks import DamageError
 from sweep.store.contents import merged_axes
@@ -30,7 +29,6 @@ from sweep.store.locations import local_path
 from sweep.store.lock import check_writable
 from sweep.store.recorder import Recorder
 from sweep.store.writer import open_writer
-from sweep.study.given_solitons import SolitonFamily
 from sweep.study.problem import Case, Problem, ProblemIdentity
 from sweep.study.spec import Spec
 
@@ -89,12 +87,10 @@ def run_study(spec: Spec, root: Path, open_cluster: ClusterSource) -> bool:
 
 def doubts(spec: Spec) -> list[str]:
     """Warnings about the study itself, which no cell's error shows."""
-    family = spec.problem.data
-    if not isinstance(family, SolitonFamily) or family.formulas:
+    family = spec.problem.family
+    if not family or family.formulas:
         return []
-    source = spec.problem.source(next(spec.problem.cases([])))
-    assert isinstance(source, GivenSolitons)
-    warning = rounding_warning(source, spec.x, spec.t)
+    warning = rounding_warning(family.member(spec.N[0], {}), spec.x, spec.t)
     return [warning] if warning else []
 
 

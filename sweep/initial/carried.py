@@ -44,6 +44,8 @@ class CarriedHump:
 
     profile: Profile  # A
     wave: Wave  # the data
+    _shape: Formula
+    _phase: Formula | None
     _centre: Constant
 
     def centre(self) -> mpfr:
@@ -56,12 +58,10 @@ class CarriedHump:
         return self._line()[0]
 
     def _line(self) -> tuple[mpfr, mpfr]:
-        wave, bits = self.wave, gmpy2.get_context().precision
-        assert isinstance(wave.shape, Formula) and isinstance(wave.phase, Formula | None)
-        with gmpy2.context(precision=bits + _GUARD_BITS):
-            centre, eps = self.centre(), wave.eps()
-            angle, wavenumber = _carrier(wave.shape, centre)
-            phase, slope = _tangent(wave.phase, centre)
+        with gmpy2.context(precision=gmpy2.get_context().precision + _GUARD_BITS):
+            centre, eps = self.centre(), self.wave.eps()
+            angle, wavenumber = _carrier(self._shape, centre)
+            phase, slope = _tangent(self._phase, centre)
             velocity = slope + eps * wavenumber
             offset = phase + eps * angle - velocity * centre
         return +offset, +velocity
@@ -69,10 +69,14 @@ class CarriedHump:
 
 def carried_hump(wave: Wave) -> CarriedHump | None:
     """The data in that form, if they are formulas and have it to 60 digits wherever checked."""
-    if not (isinstance(wave.shape, Formula) and isinstance(wave.phase, Formula | None)):
+    shape, phase = wave.formula, wave.phase
+    if not (shape and isinstance(phase, Formula | None)):
         return None
-    found = _recognised(wave.shape, wave.phase)
-    return CarriedHump(Profile(found[0], wave.amplitude), wave, found[1]) if found else None
+    found = _recognised(shape, phase)
+    if not found:
+        return None
+    hump, centre = found
+    return CarriedHump(Profile(hump, wave.amplitude), wave, shape, phase, centre)
 
 
 @functools.lru_cache(maxsize=1024)

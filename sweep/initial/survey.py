@@ -113,8 +113,10 @@ class Survey:
         """Whether the data are good only to a double."""
         scan = self.scan
         functions = [one for one in (scan.shape, scan.phase) if isinstance(one, PythonFunction)]
-        if isinstance(scan.shape, Samples) or not functions:
-            return isinstance(scan.shape, Samples)
+        if isinstance(scan.shape, Samples):
+            return True
+        if not functions:
+            return False
         low, high = self.ends(CORE)
         points = (low + (high - low) * (np.arange(_PROBES) * math.sqrt(0.5) % 1 + 1e-3)).tolist()
         points.append(scan.landmarks[0] + scan.width / math.pi)
@@ -165,6 +167,10 @@ class Survey:
         noise = self._product_noise
         return kinks_of_phase(self.scan, self.kinks, rounded=self.is_rounded, noise=noise)
 
+    @property
+    def all_kinks(self) -> list[Kink]:
+        return self.kinks + self.phase_kinks
+
     def bandwidth(self, fraction: float, eps: float) -> float:
         """The wavenumber past which the data hold less than this fraction of their height."""
         return self._wavenumbers.past(fraction * self.height, eps) + self.speed(fraction) / eps
@@ -177,10 +183,8 @@ class Survey:
 
     @functools.cached_property
     def _wavenumbers(self) -> Wavenumbers:
-        kinks, noise = self.kinks + self.phase_kinks, self._product_noise
-        return Wavenumbers(
-            self.scan, self.islands, kinks, is_rounded=self.is_rounded, phase_noise=noise
-        )
+        rounded, noise = self.is_rounded, self._product_noise
+        return Wavenumbers(self.scan, self.islands, self.all_kinks, rounded, noise)
 
 
 @functools.lru_cache(maxsize=32)

@@ -64,37 +64,58 @@ class Wave:
         if N is not None and not N > 0:
             raise InputError("N must be positive")
         check_amplitude(amplitude)
-        bound: _Bound = (*(parameters or {}).items(), *([("eps", eps)] if eps else []))
+        bound: _Bound = tuple((parameters or {}).items())
+        if eps:
+            bound += (("eps", eps),)
         shape = _shape(profile, bound, watched, bell=N is not None)
         count = None if N is None else Fraction(N)
         if count and isinstance(shape, Formula):
             bound += (("eps", Computed("eps", Profile.eps, (Profile(shape, amplitude), count))),)
         wave = cls(shape, amplitude, _phase(phase, bound), eps, count)
-        with gmpy2.context(precision=53):
-            if not _LEAST_EPS <= wave.eps() <= _MOST_EPS:
-                name = "eps" if N is None else "the eps that N gives"
-                raise InputError(f"{name} must lie between {_LEAST_EPS:g} and {_MOST_EPS:g}")
+        if not _LEAST_EPS <= wave.rounded_eps <= _MOST_EPS:
+            name = "eps" if N is None else "the eps that N gives"
+            raise InputError(f"{name} must lie between {_LEAST_EPS:g} and {_MOST_EPS:g}")
         return wave
 
     def eps(self) -> mpfr:
         """At the precision of the gmpy2 context."""
         if self.given_eps is not None:
             return to_mpfr(self.given_eps)
-        assert isinstance(self.shape, Formula) and self.N
-        return Profile(self.shape, self.amplitude).eps(self.N)
+        assert self.formula and self.N
+        return Profile(self.formula, self.amplitude).eps(self.N)
+
+    @functools.cached_property
+    def rounded_eps(self) -> float:
+        with gmpy2.context(precision=53):
+            return float(self.eps())
+
+    @property
+    def formula(self) -> Formula | None:
+        """The shape, if it is one."""
+        return self.shape if isinstance(self.shape, Formula) else None
+
+    @property
+    def samples(self) -> Samples | None:
+        """The shape, if it is given so."""
+        return self.shape if isinstance(self.shape, Samples) else None
+
+    @property
+    def height(self) -> float:
+        """max |u| on the line."""
+        return float(self.amplitude) * self.survey().height
 
     @property
     def bell(self) -> Profile | None:
         """The data as a profile, if they are bell-shaped and have no phase."""
-        if self.phase or not isinstance(self.shape, Formula) or broken_assumption(self.shape):
+        if self.phase or not self.formula or broken_assumption(self.formula):
             return None
-        return Profile(self.shape, self.amplitude)
+        return Profile(self.formula, self.amplitude)
 
     @property
     def hump(self) -> Profile | None:
         """The same, with a top that may be flat, unless its tail is too slow to add images of."""
-        shape = self.shape
-        if self.phase or not (isinstance(shape, Formula) and shape.is_plainly_real):
+        shape = self.formula
+        if self.phase or not (shape and shape.is_plainly_real):
             return None
         found = self.survey()
         if found.has_slow_tail or found.kinks or hump_fault(shape):
@@ -115,8 +136,8 @@ class Wave:
 
     def on(self, domain: Domain | None) -> Wave:
         """The same data for a periodic problem, where samples may stand for one period."""
-        if domain and isinstance(self.shape, Samples):
-            return dataclasses.replace(self, shape=self.shape.on(domain))
+        if domain and self.samples:
+            return dataclasses.replace(self, shape=self.samples.on(domain))
         return self
 
     def on_numbers(self, x: list[mpfr]) -> list[mpfr | mpc]:
@@ -138,9 +159,7 @@ class Wave:
         values = float(self.amplitude) * finite_values(self.shape, x)
         if not self.phase:
             return values
-        with gmpy2.context(precision=53):
-            eps = float(self.eps())
-        return values * np.exp(1j * finite_values(self.phase, x, values).real / eps)
+        return values * np.exp(1j * finite_values(self.phase, x, values).real / self.rounded_eps)
 
 
 _Bound = tuple[tuple[str, Fraction | Computed], ...]

@@ -16,17 +16,11 @@ class Wavenumbers:
     """Those of the shape, and those of shape · phase, which reach u divided by eps."""
 
     def __init__(
-        self,
-        scan: Scan,
-        islands: list[Island],
-        kinks: list[Kink],
-        *,
-        is_rounded: bool,
-        phase_noise: float,
+        self, scan: Scan, islands: list[Island], kinks: list[Kink], rounded: bool, noise: float
     ) -> None:
         """The kinks are those of the shape and of the phase. The noise is that of shape · phase."""
-        self._scan, self._phase_noise = scan, phase_noise
-        self._is_rough = is_rounded or bool(kinks)
+        self._scan, self._phase_noise = scan, noise
+        self._is_rough = rounded or bool(kinks)
         of_islands = [self._bands_of(island) for island in islands]
         self._of_shape = [bands[0] for bands in of_islands]
         self._of_phase = [band for bands in of_islands for band in bands[1:]]

@@ -202,8 +202,8 @@ def terrain_of(wave: Wave, *, backward: bool = False) -> Terrain:
     An amplitude multiplies the speeds and divides the times, so the phase is divided by it. With
     no phase, all amplitudes share one terrain. The wave's eps is not used.
     """
-    shape, phase = wave.shape, wave.phase
-    if not isinstance(shape, Formula) or not isinstance(phase, Formula | None):
+    shape, phase = wave.formula, wave.phase
+    if not shape or not isinstance(phase, Formula | None):
         raise InputError("the limit needs formulas, since it evaluates the data at complex x")
     if phase:
         tree = phase.tree if wave.amplitude == 1 else ("/", phase.tree, wave.amplitude)

@@ -38,8 +38,8 @@ def check_to_tolerance(data: InitialData, settings: ToTolerance) -> None:
     data, domain = data.on(settings.domain), settings.domain
     check_start(data, domain)
     wave = data.given_wave
-    if wave and isinstance(wave.shape, Samples):
-        _check_samples(wave.shape, settings.tolerance / float(wave.amplitude), domain)
+    if wave and wave.samples:
+        _check_samples(wave.samples, settings.tolerance / float(wave.amplitude), domain)
     if not domain:
         return
     left, right = map(float, domain)
@@ -56,7 +56,8 @@ def check_to_tolerance(data: InitialData, settings: ToTolerance) -> None:
 
 
 def _check_perturbation(data: InitialData, domain: Domain | None) -> None:
-    if not (added := data.start.perturbation):
+    added = data.start.perturbation
+    if not added:
         return
     found, name = scanned(added, None, domain, COARSE), f"the perturbation {shown(added.text)}"
     if found.undefined is not None or found.height > _LARGEST_PERTURBATION:
@@ -74,7 +75,8 @@ def _check_samples(samples: Samples, tolerance: float, domain: Domain | None) ->
             f"the samples do not decay enough for the tolerance: near their ends they are "
             f"{samples.cut:.0e}; sample a wider x, or {cure}"
         )
-    if (noise := samples.noise.max()) > max(tolerance, rounding):
+    noise = samples.noise.max()
+    if noise > max(tolerance, rounding):
         faults = "not periodic, too coarse or noisy" if samples.periodic else "too coarse or noisy"
         raise InputError(
             f"the samples are {faults}, or have a kink: near x = "

@@ -21,7 +21,8 @@ from sweep.initial.survey import Survey, survey
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import to_mpfr
 from sweep.multifloat.array import to_numbers
-from sweep.scattering.inverse.nsoliton import evaluate, initial_limbs, support
+from sweep.scattering.inverse.evaluation import distinct_points
+from sweep.scattering.inverse.nsoliton import dressed, initial_limbs, support
 from sweep.scattering.line import Line
 from sweep.scattering.solitons import Ensemble, GivenSolitons, Source, solitons_of
 from sweep.solvers.settings import Start
@@ -196,6 +197,10 @@ class _Dressed:
     wave = None
     general = None
 
+    @property
+    def even(self) -> bool:
+        return self.solitons.even
+
     def ends(self, level: float, height: float, t: float) -> list[float]:
         solitons = solitons_of(self.solitons)
         return [end for time in (0, t) for end in support(solitons, time, -math.log(level))]
@@ -204,7 +209,8 @@ class _Dressed:
         return 0.0
 
     def on_array(self, x: Points) -> Values:
-        return evaluate(solitons_of(self.solitons), x, 0.0, 1e-16).u
+        points, places = distinct_points(x, even=self.even)
+        return dressed(solitons_of(self.solitons), Line("x", 0.0), points, 1e-16).u[places]
 
     def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[mpfr | mpc]:
         solitons = solitons_of(self.solitons)
@@ -214,8 +220,6 @@ class _Dressed:
 @dataclass(frozen=True)
 class _OfEnsemble(_Dressed):
     solitons: Ensemble
-
-    even = True
 
     @property
     def rippled(self) -> bool:
@@ -236,7 +240,6 @@ class _OfEnsemble(_Dressed):
 class _Given(_Dressed):
     solitons: GivenSolitons
 
-    even = False
     rippled = False
 
     def eps(self) -> mpfr:

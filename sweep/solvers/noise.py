@@ -12,7 +12,6 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from sweep.initial.samples import Samples
 from sweep.solvers.data import InitialData
 from sweep.solvers.mesh import Complex, Mesh
 
@@ -27,8 +26,7 @@ class Noise:
     def __init__(self, data: InitialData, mismatch: float = 0.0) -> None:
         """The mismatch is one across the domain's ends that is too small for doubles to show."""
         self._data, self._amplitude, self._rounded = data, data.amplitude, data.rounded
-        shape = data.kind.wave and data.kind.wave.shape
-        self._samples = shape if isinstance(shape, Samples) else None
+        self._samples = data.kind.wave.samples if data.kind.wave else None
         self._mismatch = max(data.seam.mismatch, mismatch) if data.domain else 0.0
 
     def __bool__(self) -> bool:
@@ -111,9 +109,8 @@ class Noise:
                 for end in samples.x[[0, -1]]:
                     sizes += self._amplitude * samples.cut * _bump(image - end, data.width, mesh)
             if self._mismatch and data.domain:
-                sizes += self._mismatch * _bump(
-                    image - float(data.domain[0]), data.seam.width, mesh
-                )
+                from_seam = image - float(data.domain[0])
+                sizes += self._mismatch * _bump(from_seam, data.seam.width, mesh)
         return sizes
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.initial.formula import Formula
 from sweep.inputs.text import shown
 from sweep.status import Status
 from sweep.store.labels import Axes, aligned, settings_of, widened
@@ -139,8 +138,8 @@ def _with_problem(stored: Json, problem: Problem) -> Json:
     attributes = stored | {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
     attributes.setdefault("generation", 0)
     attributes["problem"] = problem.identity().to_json()
-    for key, formula in (("profile", problem.data), ("phase", problem.phase)):
-        if isinstance(formula, Formula):
+    for key, formula in (("profile", problem.profile), ("phase", problem.phase)):
+        if formula:
             attributes.setdefault(key, formula.text)
     numbers = {name: float(problem.fixed[name]) for name in sorted(problem.fixed)}
     attributes["amplitude"] = numbers.pop("amplitude", None)

@@ -3,7 +3,6 @@
 import dataclasses
 
 from sweep.errors import InputError
-from sweep.initial.formula import Formula
 from sweep.initial.profile import bell_shape, check_amplitude
 from sweep.initial.wave import Wave
 from sweep.multifloat.array import Doubles
@@ -23,8 +22,8 @@ def initial_data(problem: Problem, run: Run | None, case: Case) -> InitialData:
 
 
 def check_problem(problem: Problem) -> None:
-    shape = problem.data
-    if not isinstance(shape, Formula):
+    shape = problem.profile
+    if not shape:
         return
     for case in problem.cases(["amplitude"]):
         with in_case(case, ["amplitude"]):
@@ -53,7 +52,7 @@ def check_problem(problem: Problem) -> None:
 def check_start(problem: Problem, run: Run, t: Doubles) -> None:
     """Check the run's data in each case that could make a difference."""
     scales = run.method.scales_to_check(run.start, has_phase=bool(problem.phase))
-    axes = [*scales, *problem.axes_of(problem.data, problem.phase, run.start.perturbation)]
+    axes = [*scales, *problem.axes_of(*problem.formulas, run.start.perturbation)]
     chosen = {name: labels[scales.get(name, slice(None))] for name, labels in problem.axes.items()}
     for case in dataclasses.replace(problem, axes=chosen).cases(axes):
         with in_case(case, axes):

@@ -151,7 +151,7 @@ class Plan:
     def breaking_work(self) -> list[list[Case]]:
         """The cases whose breaking time is to be sought, in groups that share one search."""
         problem, groups = self.spec.problem, collections.defaultdict(list)
-        shaping = problem.breaking_axes if problem.phase else problem.axes_of(problem.data)
+        shaping = problem.breaking_axes if problem.phase else problem.axes_of(problem.profile)
         for case, wanted in zip(
             problem.cases(problem.breaking_axes), self.unsought.flat, strict=False
         ):

@@ -135,8 +135,11 @@ class ProblemIdentity:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    data: Formula | SolitonFamily  # a formula is the profile, with its parameters left open
+    """It has either a profile, perhaps with a phase, or a family of given solitons."""
+
+    profile: Formula | None  # with its parameters left open; so is the phase
     phase: Formula | None
+    family: SolitonFamily | None
     axes: dict[str, list[float]]  # the sorted labels of each, `in_order`
     fixed: dict[str, Fraction]  # the amplitude and the parameters that are not axes
     seeds: frozenset[str] = frozenset()  # in lower case: see `seed_axes`
@@ -173,11 +176,18 @@ class Problem:
         }
         return dataclasses.replace(self, axes=self.axes | few)
 
-    def axes_of(self, *formulas: Formula | SolitonFamily | None) -> list[str]:
+    @property
+    def formulas(self) -> list[Formula]:
+        """All that the data are made of."""
+        if self.family:
+            return self.family.formulas
+        return [formula for formula in (self.profile, self.phase) if formula]
+
+    def axes_of(self, *formulas: Formula | None) -> list[str]:
         """The axes on which these formulas depend."""
         named = {name for one in formulas if one for name in one.parameters}
-        if "eps" in named and self.has_ensemble and isinstance(self.data, Formula):
-            named |= {"n", "amplitude", *self.data.parameters}
+        if "eps" in named and self.has_ensemble and self.profile:
+            named |= {"n", "amplitude", *self.profile.parameters}
         return [name for name in self.axes if name.lower() in named]
 
     @property
@@ -191,26 +201,28 @@ class Problem:
     def bound(self, formula: Formula, case: Case) -> Formula:
         """A formula such as a perturbation in this case. It may name eps, however that is set."""
         values: dict[str, Fraction | Computed] = dict(self.values(case))
-        if isinstance(self.data, SolitonFamily):
-            values["eps"] = self.data.eps
+        if self.family:
+            values["eps"] = self.family.eps
         elif self.has_ensemble and "eps" in formula.parameters:
-            values["eps"] = Computed("eps", Profile.eps, (self._profile(case), int(case["N"])))
+            values["eps"] = Computed("eps", Profile.eps, (self._bell(case), int(case["N"])))
         return formula.bound(values)
 
     def source(self, case: Case) -> Source | Wave:
-        values = self.values(case)
-        if isinstance(self.data, SolitonFamily):
-            return self.data.member(int(case["N"]), values)
+        if self.family:
+            return self.family.member(int(case["N"]), self.values(case))
         if self.has_ensemble:
-            return Ensemble(self._profile(case), int(case["N"]))
-        return Wave(
-            self.data.bound(values), values["amplitude"], self.phase_at(case), values["eps"]
-        )
+            return Ensemble(self._bell(case), int(case["N"]))
+        return self._wave(case, self.values(case)["eps"])
 
-    def _profile(self, case: Case) -> Profile:
-        assert isinstance(self.data, Formula)
+    def _wave(self, case: Case, eps: Fraction | None) -> Wave:
+        assert self.profile
         values = self.values(case)
-        return Profile(self.data.bound(values), values["amplitude"])
+        return Wave(self.profile.bound(values), values["amplitude"], self.phase_at(case), eps)
+
+    def _bell(self, case: Case) -> Profile:
+        assert self.profile
+        values = self.values(case)
+        return Profile(self.profile.bound(values), values["amplitude"])
 
     def phase_at(self, case: Case) -> Formula | None:
         phase = self.phase and self.phase.bound(self.values(case))
@@ -218,26 +230,23 @@ class Problem:
 
     def limit_data(self, case: Case) -> Wave:
         """The data as eps → 0, with no eps of their own. Only the `breaking_axes` are read."""
-        if not isinstance(self.data, Formula):
+        if self.family:
             raise InputError("given eigenvalues have no limit as eps → 0")
         case = case | {"eps": 0.0}
-        values = self.values(case)
-        folded = {name.lower(): value for name, value in values.items()}
-        for formula in filter(None, (self.data, self.phase)):
+        folded = {name.lower(): value for name, value in self.values(case).items()}
+        for formula in self.formulas:
             if not is_regular_in(formula.tree, "eps", folded):
                 raise InputError(
                     f"the formula {shown(formula.text)} may have no limit as eps → 0; "
                     "give a fast oscillation as the phase"
                 )
-        return Wave(self.data.bound(values), values["amplitude"], self.phase_at(case))
+        return self._wave(case, eps=None)
 
     def identity(self) -> ProblemIdentity:
-        if isinstance(self.data, SolitonFamily):
-            texts = self.data.texts(int(self.axes["N"][0]))
-        else:
-            texts = {"profile": self.data.canonical()}
-        if self.phase:
-            texts["phase"] = self.phase.canonical()
+        formulas = {"profile": self.profile, "phase": self.phase}
+        texts = {key: formula.canonical() for key, formula in formulas.items() if formula}
+        if self.family:
+            texts = self.family.texts(int(self.axes["N"][0]))
         return ProblemIdentity(texts, self.fixed, in_order(self.axes))
 
     def within(
@@ -263,9 +272,8 @@ class Problem:
             known = [float(old_fixed[name])] if name in old_fixed else old_axes.get(name, [])
             axes[name] = np.unique(snapped(axes[name], known)).tolist()
         for name in old_fixed.keys() - axes.keys():
-            if name not in fixed or same_but_for_rounding(
-                float(fixed[name]), float(old_fixed[name])
-            ):
+            given = fixed.get(name, old_fixed[name])
+            if same_but_for_rounding(float(given), float(old_fixed[name])):
                 fixed[name] = old_fixed[name]
         return dataclasses.replace(self, fixed=fixed, axes={n: axes[n] for n in in_order(axes)})
 
@@ -304,7 +312,8 @@ def stored_problem(
     phase = phase_template(as_stored(str(attributes.get("phase") or "0")), names)
     named = {"amplitude", *shape.parameters, *(phase.parameters if phase else ())} - {"eps"}
     axes = {n: np.ravel(coordinates[n]).tolist() for n in in_order(known) if n.lower() in named}
-    return Problem(shape, phase, axes, {n: value for n, value in fixed.items() if n not in axes})
+    fixed = {name: value for name, value in fixed.items() if name not in axes}
+    return Problem(shape, phase, None, axes, fixed)
 
 
 def _stored_numbers(attributes: Mapping[Hashable, object]) -> dict[str, Fraction]:

@@ -13,14 +13,13 @@ from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile
 from sweep.initial.spelling import as_stored
 from sweep.initial.tree import names_in
-from sweep.initial.wave import Wave
 from sweep.inputs import toml_file
 from sweep.inputs.choices import Table, keyed, required
 from sweep.inputs.ranges import MAX_COORDINATE, axis, is_axis
 from sweep.inputs.rounding import snapped
 from sweep.inputs.text import at, plain_text, shown
 from sweep.inputs.values import number, positive, whole
-from sweep.scattering.solitons import MAX_N, Source, solitons_of
+from sweep.scattering.solitons import MAX_N, solitons_of
 from sweep.solvers.data import InitialData
 from sweep.study.checks import check_problem, check_start, initial_data
 from sweep.study.given_solitons import SolitonFamily
@@ -57,10 +56,6 @@ class Spec:
         """Its cells, along each dimension of a store."""
         return {"run": [run.label for run in self.runs], **self.problem.axes, "t": self.t.tolist()}
 
-    def source(self, case: Case | int) -> Source | Wave:
-        """The solitons or the wave of a case. Where N is the only axis, N will do for the case."""
-        return self.problem.source(case if isinstance(case, dict) else {"N": case})
-
     def data(self, run: Run, case: Case) -> InitialData:
         return initial_data(self.problem, run, case)
 
@@ -71,8 +66,8 @@ class Spec:
         """Whether the run starts from the N-soliton, so that any difference is numerical error."""
         if run.start.perturbation or not self.problem.has_ensemble:
             return False
-        data = self.problem.data
-        reflectionless = isinstance(data, SolitonFamily) or Profile(data).is_sech
+        profile = self.problem.profile
+        reflectionless = not profile or Profile(profile).is_sech
         return reflectionless or run.start.initial == "ensemble"
 
 
@@ -100,7 +95,7 @@ def read_spec(text: str, name: str, *, stored: bool = False) -> Spec:
     if runs and t[0] < 0:  # counting down to zero can overshoot it by rounding
         t = np.unique(np.where(t < 0, snapped(t, [0.0]), t))
     check_size(problem.axes, len(t), len(x), len(runs))
-    formulas = _formulas(problem, runs)
+    formulas = problem.formulas + [run.start.perturbation for run in runs if run.start.perturbation]
     _check_all_used(parameters, formulas)
     not_seeds = {name for one in formulas for name in names_in(one.tree, with_seeds=False)}
     problem = replace(problem, seeds=frozenset(map(str.lower, parameters)) - not_seeds)
@@ -156,11 +151,11 @@ def _parameters(table: object) -> _Numbers:
     return numbers
 
 
-def _problem(data: Formula | SolitonFamily, phase: Formula | None, numbers: _Numbers) -> Problem:
+def _axes_and_fixed(numbers: _Numbers) -> tuple[dict[str, list[float]], dict[str, Fraction]]:
     ordered = [(name, numbers[name]) for name in in_order(numbers)]
     axes = {name: value for name, value in ordered if isinstance(value, list)}
     fixed = {name: value for name, value in ordered if isinstance(value, Fraction)}
-    return Problem(data, phase, axes, fixed)
+    return axes, fixed
 
 
 def _profile(table: Table, parameters: _Numbers) -> Problem:
@@ -183,7 +178,7 @@ def _profile(table: Table, parameters: _Numbers) -> Problem:
     names = [*parameters, "eps"] if "eps" in table else [*parameters]
     with at("phase:"):
         phase = phase_template(table.get("phase", 0), names)
-    return _problem(shape_template(table["profile"], names), phase, numbers)
+    return Problem(shape_template(table["profile"], names), phase, None, *_axes_and_fixed(numbers))
 
 
 def _solitons(table: Table, parameters: _Numbers) -> Problem:
@@ -199,7 +194,8 @@ def _solitons(table: Table, parameters: _Numbers) -> Problem:
     with at("solitons:"):
         asked = _counts(table["solitons"]) if "solitons" in table else None
     family = SolitonFamily.read(table["eigenvalues"], table["constants"], eps, parameters)
-    return _problem(family, None, {**parameters, "N": [*family.counts(asked)]})
+    numbers: _Numbers = {**parameters, "N": [*family.counts(asked)]}
+    return Problem(None, None, family, *_axes_and_fixed(numbers))
 
 
 def _check_seeds(problem: Problem) -> None:
@@ -210,17 +206,14 @@ def _check_seeds(problem: Problem) -> None:
 
 
 def _check_solitons(problem: Problem) -> None:
-    if not isinstance(problem.data, SolitonFamily):
+    if not problem.family:
         return
-    axes = [*problem.axes_of(problem.data), *(["N"] if problem.axes["N"][1:] else [])]
+    axes = problem.axes_of(*problem.formulas)
+    if len(problem.axes["N"]) > 1:
+        axes.append("N")
     for case in problem.cases(axes):
         with in_case(case, axes):
-            solitons_of(problem.data.member(int(case["N"]), problem.values(case)))
-
-
-def _formulas(problem: Problem, runs: list[Run]) -> list[Formula]:
-    data = [problem.data] if isinstance(problem.data, Formula) else problem.data.formulas
-    return [*data, *filter(None, [problem.phase, *(run.start.perturbation for run in runs)])]
+            solitons_of(problem.family.member(int(case["N"]), problem.values(case)))
 
 
 def _check_all_used(names: Collection[str], formulas: list[Formula]) -> None:

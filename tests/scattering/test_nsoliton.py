@@ -149,7 +149,7 @@ def test_the_check_raises_the_precision_if_the_bound_is_wrong(monkeypatch):
     solitons = solitons_of(Ensemble(Profile(bell_shape("gaussian")), 30))
     unchecked = nsoliton._in_fixed_point(Dressing(solitons, Line("x", 0.5), 1.0), x, -42)
     assert np.abs(unchecked.u - expected).max() > 1e-10
-    assert np.abs(nsoliton.evaluate(solitons, x, 0.5, 1e-12).u - expected).max() < 1e-12
+    assert np.abs(nsoliton.dressed(solitons, Line("x", 0.5), x, 1e-12).u - expected).max() < 1e-12
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_a_list_or_a_range_makes_a_sorted_axis_and_a_number_does_not():
 
 def test_labels_stand_for_the_numbers_that_were_typed():
     study = spec(eps=["1/30", 0.1, 0.123456789012, 1 / 7])
-    found = [study.source(case).given_eps for case in study.problem.cases(["eps"])]
+    found = [study.problem.source(case).given_eps for case in study.problem.cases(["eps"])]
     assert found == list(map(Fraction, ["1/30", "0.1", "0.123456789012", "1/7"]))
 
 

@@ -122,7 +122,7 @@ def test_solitons_by_formula_are_those_of_the_same_numbers(run):
 def test_solitons_by_formula_are_exact_to_any_precision():
     # Each constant stays with its eigenvalue when they are sorted.
     keys = {"eigenvalues": ["i*sqrt(2)", "(cos(1e-40) - 1)*a*1e80 + 3i"], "constants": "exp(k*eps)"}
-    source = spec(**keys, solitons=None, parameters={"a": 2}).source(2)
+    source = spec(**keys, solitons=None, parameters={"a": 2}).problem.source({"N": 2})
     for bits in (100, 3000):
         solitons = source.solitons(bits)
         with gmpy2.context(precision=4000):

@@ -14,7 +14,6 @@ from gmpy2 import mpfr
 
 from sweep.errors import InputError, Unsuited
 from sweep.initial.carried import carried_hump
-from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, broken_assumption
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational, to_mpfr
@@ -39,8 +38,8 @@ _EPS_BITS = 160  # a change of eps is smooth in k, so it need not be exact
 def _unlike_a_bell(wave: Wave) -> str:
     if wave.phase:
         return "these data have a phase"
-    if isinstance(wave.shape, Formula):
-        return f"{shown(wave.shape.text)} {broken_assumption(wave.shape)}"
+    if wave.formula:
+        return f"{shown(wave.formula.text)} {broken_assumption(wave.formula)}"
     return "the profile is not a formula"
 
 

@@ -24,7 +24,7 @@ from sweep.multifloat.long.layout import LIMB_BITS
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.dressing_run import Complexes, Dressing
 from sweep.scattering.inverse.dressing_tables import Stage
-from sweep.scattering.inverse.evaluation import Evaluation, Report, distinct_points, unreported
+from sweep.scattering.inverse.evaluation import Evaluation, Report, unreported
 from sweep.scattering.inverse.long_precision import LongDressing
 from sweep.scattering.inverse.precision import error_bound, stages_for
 from sweep.scattering.line import Line
@@ -121,13 +121,6 @@ def dressed(
     result = _checked(Dressing(solitons, line, span), s[inside], tolerance, kept, report)
     u[inside] = result.u
     return dataclasses.replace(result, u=u)
-
-
-def evaluate(solitons: Solitons, x: Doubles, t: float, tolerance: float) -> Evaluation:
-    """u at one time, for x in any order."""
-    points, back = distinct_points(x, even=getattr(solitons.source, "even", False))
-    result = dressed(solitons, Line("x", t), points, tolerance)
-    return dataclasses.replace(result, u=result.u[back])
 
 
 def initial_limbs(solitons: Solitons, x: Sequence[gmpy2.mpfr], limbs: int) -> Doubles:

@@ -8,7 +8,6 @@ import numpy as np
 import scipy.fft
 
 from sweep.errors import InputError
-from sweep.initial.samples import Samples
 from sweep.initial.wave import Wave
 from sweep.multifloat.array import Doubles
 
@@ -43,27 +42,22 @@ class Band:
         return max(high - self.middle, self.middle - low)
 
 
-def eps_of(wave: Wave) -> float:
-    assert wave.given_eps
-    return float(wave.given_eps)
-
-
 def highest_wavenumber(wave: Wave) -> float:
     """Of any that the data hold, or beside a kink of any that count."""
-    survey, eps = wave.survey(), eps_of(wave)
-    if survey.kinks or survey.phase_kinks:
+    survey, eps = wave.survey(), wave.rounded_eps
+    if survey.all_kinks:
         return survey.speed(1e-6) / eps + _KINK_WAVES / survey.width
     highest = survey.bandwidth(1e-16, eps)
-    if isinstance(wave.shape, Samples):
-        return min(highest, math.pi / float(wave.shape.spacing) + survey.speed(1e-16) / eps)
+    if wave.samples:
+        return min(highest, math.pi / float(wave.samples.spacing) + survey.speed(1e-16) / eps)
     return highest
 
 
 def noise_of(wave: Wave, x: Doubles) -> Doubles:
     """How far data that are known only in double precision may be out at these points."""
-    noise = wave.survey().rounding(x, eps_of(wave))
-    if isinstance(wave.shape, Samples):
-        noise = noise + np.interp(x, wave.shape.x, wave.shape.noise, left=0, right=0)
+    noise = wave.survey().rounding(x, wave.rounded_eps)
+    if wave.samples:
+        noise = noise + np.interp(x, wave.samples.x, wave.samples.noise, left=0, right=0)
     return float(wave.amplitude) * noise
 
 
@@ -80,12 +74,12 @@ def points_for(length: float, wavenumber: float) -> int:
 
 @functools.lru_cache(maxsize=64)
 def band_of(wave: Wave) -> Band:
-    survey, eps = wave.survey(), eps_of(wave)
+    survey, eps = wave.survey(), wave.rounded_eps
     left, right = survey.ends(_FAINTEST / 1000)
     margin, highest = (right - left) / 8, highest_wavenumber(wave)
     points = points_for(right - left + 2 * margin, highest)
     x = np.linspace(left - margin, right + margin, points, endpoint=False)
-    height = float(wave.amplitude) * survey.height
+    height = wave.height
     moduli = np.abs(scipy.fft.fft(np.nan_to_num(wave.on_array(x)), norm="forward")) / height
     lam = -math.pi * eps * scipy.fft.fftfreq(points, x[1] - x[0])
     floor = _FAINTEST

@@ -163,9 +163,7 @@ class Poles:
             if self.view == -1:
                 poles, b = [-pole.conjugate() for pole in poles], [one.conjugate() for one in b]
             constants = tuple(b) if self.view == 0 else tuple(1 / one for one in b)
-            return Solitons(
-                self, tuple(poles), constants, self.pulse.exact_eps(), bits, self.smooth
-            )
+            return Solitons(self, tuple(poles), constants, self.pulse.wave.eps(), bits, self.smooth)
 
     def _slopes(self, poles: list[mpc]) -> list[mpc]:
         """Of Π (λ - λ_n) / (λ - conj λ_n), which is the a of these solitons, at each pole."""

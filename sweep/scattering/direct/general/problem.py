@@ -47,14 +47,13 @@ class AnyData:
 
     @classmethod
     def _for_smooth_data(cls, wave: Wave, tolerance: float, t: float) -> AnyData:
-        survey = wave.survey()
-        kinks = survey.kinks + survey.phase_kinks
+        kinks = wave.survey().all_kinks
         if kinks:
             raise InputError(
                 "inverse scattering needs smooth data, but these have a "
                 f"{'kink' if kinks[0].power else 'jump'} at x = {kinks[0].x:g}"
             )
-        digits = math.ceil(math.log10(float(wave.amplitude) * survey.height / tolerance) - 0.1)
+        digits = math.ceil(math.log10(wave.height / tolerance) - 0.1)
         digits = min(max(digits, _DIGITS[0]), _DIGITS[-1])
         problem = cls(decaying(wave, 10.0**-digits / _SPARE), digits, t)
         check_count(problem.aims.pulse)

@@ -19,12 +19,11 @@ from gmpy2 import mpc, mpfr
 from sweep.errors import InputError
 from sweep.initial.clues import FURTHEST
 from sweep.initial.kinks import located
-from sweep.initial.samples import Samples
 from sweep.initial.wave import Wave
-from sweep.inputs.exact import rational, to_mpfr
+from sweep.inputs.exact import rational
 from sweep.inputs.text import shown
 from sweep.multifloat.array import Doubles
-from sweep.scattering.direct.general.band import Band, band_of, eps_of, noise_of
+from sweep.scattering.direct.general.band import Band, band_of, noise_of
 from sweep.scattering.direct.general.series import Series
 
 _DEEPEST = 680  # the survey's doubles follow a tail down to exp(-this)
@@ -67,11 +66,11 @@ class Pulse:
 
     @property
     def eps(self) -> float:
-        return eps_of(self.wave)
+        return self.wave.rounded_eps
 
     @functools.cached_property
     def height(self) -> float:
-        return float(self.wave.amplitude) * self.wave.survey().height
+        return self.wave.height
 
     @property
     def area(self) -> float:
@@ -88,8 +87,7 @@ class Pulse:
 
     @property
     def is_smooth(self) -> bool:
-        survey = self.wave.survey()
-        return not (survey.kinks or survey.phase_kinks)
+        return not self.wave.survey().all_kinks
 
     @property
     def is_rounded(self) -> bool:
@@ -103,8 +101,7 @@ class Pulse:
     @property
     def cut(self) -> float:
         """What samples lose at their ends."""
-        shape = self.wave.shape
-        return float(self.wave.amplitude) * shape.cut if isinstance(shape, Samples) else 0.0
+        return float(self.wave.amplitude) * self.wave.samples.cut if self.wave.samples else 0.0
 
     @functools.cached_property
     def breaks(self) -> list[tuple[mpfr, float]]:
@@ -172,15 +169,10 @@ class Pulse:
             for n in np.flatnonzero(fade.exponent(np.array(x, float)) > unseen).tolist():
                 values[n] /= 1 + gmpy2.exp(fade.exponent(x[n]))
         if self.band.middle:
-            rate = 2 * self.band.middle / self.exact_eps()
+            rate = 2 * self.band.middle / self.wave.eps()
             pairs = zip(values, x, strict=True)
             values = [u * mpc(*gmpy2.sin_cos(rate * point)[::-1]) for u, point in pairs]
         return values
-
-    def exact_eps(self) -> mpfr:
-        """At the precision of the gmpy2 context."""
-        assert self.wave.given_eps
-        return to_mpfr(self.wave.given_eps)
 
 
 @functools.lru_cache(maxsize=256)

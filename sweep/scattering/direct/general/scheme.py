@@ -120,7 +120,7 @@ class Steps:
             nodes, weights = _gauss_rule(points, bits + 32)
             rule = LongArray.of(weights, bits)
             make = bound(step_polynomials, out, iterate, rates, given, rule, points, integers=1)
-            edges, eps = np.array(self._edges(), object), self.pulse.exact_eps()
+            edges, eps = np.array(self._edges(), object), self.pulse.wave.eps()
             lengths = np.diff(edges)
             x = edges[:-1, None] + lengths[:, None] * np.array(nodes, object)
             values = np.array(self._values(x.ravel().tolist()), object).reshape(x.shape)

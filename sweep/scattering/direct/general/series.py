@@ -18,13 +18,7 @@ from sweep.initial.wave import Wave
 from sweep.multifloat.compiler import bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
-from sweep.scattering.direct.general.band import (
-    band_of,
-    eps_of,
-    highest_wavenumber,
-    noise_of,
-    points_for,
-)
+from sweep.scattering.direct.general.band import band_of, highest_wavenumber, noise_of, points_for
 from sweep.scattering.direct.general.kernels import horner
 
 _CLEAR_OF_NOISE = 4  # standard deviations of a coefficient
@@ -41,7 +35,7 @@ class Series:
     @classmethod
     def of(cls, wave: Wave, left: float, right: float, *, shaken: bool) -> "Series":
         """With a period that holds these ends. If `shaken`, fresh noise is added to the data."""
-        eps, height = eps_of(wave), float(wave.amplitude) * wave.survey().height
+        eps, height = wave.rounded_eps, wave.height
         # The flow amplifies noise within 2 · height / eps of the data's own wavenumbers.
         unstable = 2 * np.add(band_of(wave).ends(1e-2), [-height, height]) / -eps
         highest = max(highest_wavenumber(wave), float(np.abs(unstable).max()))
@@ -75,7 +69,6 @@ class Series:
             z = [gmpy2.exp(turn * (point - self.start)) for point in x[first:][: width * LANES]]
             total = LongArray(1, bits, width=width)
             bound(horner, total, LongArray.of(z, bits, width=width, parts=2), table)()
-            values += [
-                sum_ * z_**self.lowest for sum_, z_ in zip(total.numbers(0), z, strict=False)
-            ]
+            sums = total.numbers(0)
+            values += [sums[lane] * base**self.lowest for lane, base in enumerate(z)]
         return values

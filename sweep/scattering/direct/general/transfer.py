@@ -75,7 +75,7 @@ class _Sweep:
     def __init__(self, transfer: Transfer, points: Sequence[Point], bits: int) -> None:
         steps = self._steps = transfer.steps
         self._bits, self._lanes, self._width = bits, len(points), -(-len(points) // LANES)
-        self._scale = steps.length / steps.pulse.exact_eps()
+        self._scale = steps.length / steps.pulse.wave.eps()
         self._mu = (np.array([mpc(p) for p in points]) - steps.pulse.band.middle) * self._scale
         self._last_term = self._free = np.full(len(points), mpc(1))
         for n in range(1, steps.terms):

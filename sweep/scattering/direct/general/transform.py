@@ -143,7 +143,7 @@ def _compared(fine: Transform, coarse: Transform, pulse: Pulse) -> Transform:
 
 def transformed(wave: Wave, lam: Doubles, tolerance: float, *, for_dressing: bool) -> Transform:
     """With a and b at the real `lam`. Its errors pass the tolerance only if that cannot be met."""
-    height = float(wave.amplitude) * wave.survey().height
+    height = wave.height
     share = min(tolerance / max(height, 1), 1e-6) / _SPARE
     wave = decaying(wave, share, 160 - math.floor(math.log2(share)))
     pulse, problem = Pulse(wave, share), _Problem(wave, lam, for_dressing)
