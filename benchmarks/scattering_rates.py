@@ -1,4 +1,4 @@
-"""Fits the constants of `sweep.scattering.rates` again, and compares prices with CPU times.
+"""Fits the constants of `sweep.scattering.timings` again, and compares prices with CPU times.
 
 Give some N as arguments to use those.
 """
@@ -13,7 +13,7 @@ from harness import best_times, heading
 
 from sweep.initial.profile import Profile, bell_shape
 from sweep.initial.wave import Wave
-from sweep.scattering import rates
+from sweep.scattering import timings
 from sweep.scattering.direct.spectrum import Scattering
 from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.inverse.solution import Solution
@@ -49,7 +49,7 @@ def main():
             print(
                 f"{name}, N = {N}:", ", ".join(f"{k} {v:.2f}" for k, v in row.items()), flush=True
             )
-    print(f"PRODUCT_SECONDS = {rates.PRODUCT_SECONDS * np.median(ratios):.1e}")
+    print(f"PRODUCT_SECONDS = {timings.PRODUCT_SECONDS * np.median(ratios):.1e}")
     for name, seconds in spectra.items():
         powers = sizes[:, None] ** np.arange(4.0) / np.array(seconds)[:, None]
         scales = powers.max(axis=0)

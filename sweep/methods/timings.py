@@ -13,7 +13,7 @@ from sweep.contexts import isolated
 from sweep.methods.protocol import Cost, Method
 from sweep.multifloat.array import Doubles
 from sweep.scattering.inverse import work
-from sweep.scattering.rates import PRODUCT_SECONDS
+from sweep.scattering.timings import PRODUCT_SECONDS
 from sweep.solvers.data import InitialData
 
 

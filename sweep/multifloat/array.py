@@ -61,9 +61,8 @@ class Array:
         by_number[whole:, : self.size % lanes] = values[whole * lanes :]
 
     def to_limbs(self) -> Doubles:
-        return (
-            self.data.transpose(0, 3, 1, 2).copy().reshape(-1, *self.data.shape[1:3])[: self.size]
-        )
+        by_number = self.data.transpose(0, 3, 1, 2).copy()
+        return by_number.reshape(-1, *self.data.shape[1:3])[: self.size]
 
 
 def split(terms: Doubles, limbs: int) -> Doubles:
@@ -108,9 +107,14 @@ def limbs_of_numbers(values: Iterable[mpfr | mpc], limbs: int, *, parts: int = 2
     return np.array(result).reshape(-1, parts, limbs)
 
 
+def table_of(values: Doubles) -> Array:
+    """A table that gives one number to all lanes at a time, from the shape (size, parts, limbs)."""
+    return Array.from_limbs(values, wide=False, table=True)
+
+
 def constants(values: Sequence[mpfr | mpc], limbs: int, *, parts: int) -> Array:
-    """A table that gives one gmpy2 number to all lanes at a time."""
-    return Array.from_limbs(limbs_of_numbers(values, limbs, parts=parts), wide=False, table=True)
+    """The same from gmpy2 numbers."""
+    return table_of(limbs_of_numbers(values, limbs, parts=parts))
 
 
 def round_to_doubles(values: Doubles) -> np.ndarray:

@@ -14,7 +14,7 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.multifloat.array import Array, constants
+from sweep.multifloat.array import Array, constants, table_of
 from sweep.multifloat.compiler import Call, bound
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.passes import ACROSS, forward_passes, inverse_passes
@@ -91,7 +91,7 @@ class _MixedRadix:
             sines = [f(m * fifth) for m in (1, 2) for f in (gmpy2.cos, gmpy2.sin)]
             self._arguments = (
                 np.array(list(self._schedule(0, length)), np.int64),
-                Array.from_limbs(twiddles, wide=False, table=True),
+                table_of(twiddles),
                 across,
                 constants([gmpy2.sin(third), *sines, gmpy2.sqrt(0.5)], limbs, parts=1),
             )

@@ -44,10 +44,9 @@ class Solitons:
         return hash((self.source, self.bits))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Solitons) and (self.source, self.bits) == (
-            other.source,
-            other.bits,
-        )
+        if not isinstance(other, Solitons):
+            return False
+        return (self.source, self.bits) == (other.source, other.bits)
 
     @property
     def N(self) -> int:

@@ -30,14 +30,13 @@ def _last_place(parts: Sequence[Fraction]) -> float:
     """Relative, if the longest of the numbers are singles, doubles or printed doubles; else 0."""
     binary = [part for part in parts if part.denominator.bit_count() == 1]
     # Without the zeros that end a large whole number.
-    bits = max(
-        (p.numerator // (p.numerator & -p.numerator or 1) for p in binary), key=abs, default=0
-    )
-    length = bits.bit_length()
+    length = max((len(f"{abs(part.numerator):b}".rstrip("0")) for part in binary), default=0)
     printed = any(
         10**13 < abs(part.numerator) < 10**17 and 10**40 % part.denominator == 0 for part in parts
     )
-    return 2.0**-53 if printed or 44 < length <= 53 else 2.0**-24 if 19 < length <= 24 else 0.0
+    if printed or 44 < length <= 53:
+        return 2.0**-53
+    return 2.0**-24 if 19 < length <= 24 else 0.0
 
 
 def _rounded_again(

@@ -15,8 +15,8 @@ from sweep.errors import InputError
 from sweep.initial.profile import Profile
 from sweep.inputs.exact import ExactComplex, exact_complex, to_mpfr
 from sweep.inputs.items import items_of
-from sweep.inputs.text import shown
-from sweep.scattering import rates
+from sweep.inputs.text import at, shown
+from sweep.scattering import timings
 from sweep.scattering.data import Part, ScatteringData, Size
 from sweep.scattering.direct.wkb import wkb_heights
 from sweep.scattering.discrete import SPARE_BITS, Solitons, bits_for, log2_sensitivity_of
@@ -54,7 +54,7 @@ class Ensemble:
 
     @property
     def seconds(self) -> float:
-        return 0.005 if self.profile.is_sech else rates.wkb_seconds(self.N)
+        return timings.KNOWN_SECONDS if self.profile.is_sech else timings.wkb_seconds(self.N)
 
     def first(self) -> _WkbRound:
         rough = np.array(wkb_heights(self.profile, self.N, 32), float)
@@ -93,7 +93,7 @@ class GivenSolitons:
     constants: Sequence[ExactComplex]
     eps: Fraction
     even = False
-    seconds = 0.005
+    seconds = timings.KNOWN_SECONDS
 
     @property
     def N(self) -> int:
@@ -158,16 +158,12 @@ class GivenSolitons:
 
 
 def _numbers(name: str, values: object) -> list[ExactComplex]:
-    try:
+    with at(name):
         items = items_of(values, MAX_N, ordered=True)
-    except InputError as error:
-        raise InputError(f"{name} {error}") from None
     numbers: list[ExactComplex] = []
     for index, value in enumerate(items):
-        try:
+        with at(f"{name}[{index}]:"):
             numbers.append(exact_complex(value))
-        except InputError as error:
-            raise InputError(f"{name}[{index}]: {error}") from None
     if not numbers:
         raise InputError(f"{name} = {shown(values)} is empty; give at least one")
     return numbers

@@ -39,10 +39,9 @@ def exact_heights(profile: Profile, N: Fraction, bits: int, report: ReportShare)
         grids, limits, right = [], [], [0.0, 0.0]
         for factor in range(1, _MOST_GRIDS + 1):
             report((max(min(right[-2:]), 0) / bits) ** 2)
-            rough = on_grid(profile, float(eps), first.times(factor), rough)
-            grids.append(
-                np.array(polished(profile, eps, first.times(factor), rough, working), object)
-            )
+            grid = first.times(factor)
+            rough = on_grid(profile, float(eps), grid, rough)
+            grids.append(np.array(polished(profile, eps, grid, rough, working), object))
             limits.append(extrapolated(grids, range(1, factor + 1)))
             if factor > 1:
                 change = np.abs(limits[-1] - limits[-2]).max() / profile.height

@@ -66,9 +66,8 @@ def resolving(profile: Profile, scale: float, reach: float) -> Grid | None:
     end, areas = math.asinh(reach / scale), list[float]()
     for power in range(2, MOST_STEPS.bit_length() + 3):
         s = np.linspace(0, end, 2**power + 1)
-        areas.append(
-            float(np.trapezoid(_values(profile, scale * np.sinh(s)) * np.cosh(s), dx=s[1]))
-        )
+        integrand = _values(profile, scale * np.sinh(s)) * np.cosh(s)
+        areas.append(float(np.trapezoid(integrand, dx=s[1])))
         if len(areas) >= 3 and np.ptp(areas[-3:]) < 4e-15 * areas[-1]:
             return Grid(scale, end, 2 ** (power - 2))
     return None
@@ -84,10 +83,12 @@ def coarsest_grid(profile: Profile, eps: float) -> Grid:
     """That of the fewest steps which follows the profile, and turns ψ only a little at each."""
     reach, best = reach_of(profile, eps), None
     for scale in profile.width * 0.5 ** np.array([1, 2, 0, -1, 3, 4, 6, 8, 11, 14, 18]):
-        s = np.linspace(0, end := math.asinh(reach / scale), 512)
+        end = math.asinh(reach / scale)
+        s = np.linspace(0, end, 512)
         rate = (_values(profile, scale * np.sinh(s)) * scale * np.cosh(s)).max() / eps
         steps = max(_FEWEST_STEPS, math.ceil(end * rate / _LARGEST_ANGLE))
-        if (best is None or steps < best.steps) and (grid := resolving(profile, scale, reach)):
+        grid = resolving(profile, scale, reach) if best is None or steps < best.steps else None
+        if grid:
             # Extrapolation gives the coarsest grid so little weight that half the digits will do.
             steps = max(steps, grid.steps // 2)
             if best is None or steps < best.steps:

@@ -87,7 +87,7 @@ def _polished(shooter: _Shooter, rough: Doubles, first: int, unit: float, bits: 
     for _ in range(_MOST_ROUNDS):
         misses = shooter.misses(heights, first, damping, working)
         rounds = zip(heights, older, misses, older_misses, strict=True)
-        steps = [f * (a - b) / (f - g) if f != g else 0 * f for a, b, f, g in rounds]
+        steps = [f * (a - b) / (f - g) if f != g else mpfr(0) for a, b, f, g in rounds]
         older, older_misses = heights, misses
         heights = [eta - step for eta, step in zip(heights, steps, strict=True)]
         # The error after a step is the product of the two before it, or else the rounding.
@@ -108,9 +108,7 @@ def polished(profile: Profile, eps: Fraction, grid: Grid, rough: Doubles, bits: 
     with gmpy2.context(precision=bits + 2 * _GUARD_BITS):
         for first in range(0, len(rough), _TOGETHER):
             heights += _polished(shooter, rough[first : first + _TOGETHER], first, unit, bits)
-    if (
-        len(heights) < len(rough)
-        or not np.abs(np.array(heights, float) - rough).max() < 1e-6 * unit
-    ):
+    is_whole = len(heights) == len(rough)
+    if not (is_whole and np.abs(np.array(heights, float) - rough).max() < 1e-6 * unit):
         raise SweepError(f"the true eigenvalues of {shown(profile.shape.text)} did not converge")
     return heights

@@ -38,10 +38,8 @@ class Reflection:
         order = np.argsort(kappa)
         cuts = np.searchsorted(kappa[order], self.edges)
         for panel in np.flatnonzero(np.diff(cuts)):
-            chosen, (low, high) = (
-                order[cuts[panel] : cuts[panel + 1]],
-                self.edges[panel : panel + 2],
-            )
+            chosen = order[cuts[panel] : cuts[panel + 1]]
+            low, high = self.edges[panel : panel + 2]
             place = 2 * (kappa[chosen] - low) / (high - low) - 1
             values[chosen] = chebyshev.chebval(place, self.series[panel])
         return values
@@ -107,8 +105,9 @@ class _Solver:
     def converged(self, kappa: Doubles) -> tuple[Doubles, float]:
         """b and its error, once rounding is all that finer grids change."""
         factors, values, limits = list[int](), list[Doubles](), list[Doubles]()
-        while (steps := _next_factor(factors) * self._grid.steps) <= _MOST_STEPS:
+        while _next_factor(factors) * self._grid.steps <= _MOST_STEPS:
             factors.append(_next_factor(factors))
+            steps = factors[-1] * self._grid.steps
             values.append(_coefficient(kappa, *self._table(factors[-1])))
             limits.append(extrapolated(values[-_GRIDS:], factors[-_GRIDS:]))
             changes = np.abs(np.diff(limits[-3:], axis=0)).max(axis=1)
@@ -132,7 +131,8 @@ def unresolved(profile: Profile) -> SweepError:
 def reflection_of(profile: Profile, eps: float) -> Reflection:
     solver = _Solver(profile, eps)
     # A weak, narrow feature gives b a low, wide plateau, so the search goes on as far as any could.
-    if not (fine := resolving(profile, profile.width, reach_of(profile, eps))):
+    fine = resolving(profile, profile.width, reach_of(profile, eps))
+    if not fine:
         raise unresolved(profile)
     furthest = math.pi * fine.steps / (fine.end * fine.scale)
     edges, series, errors = [0.0], list[Doubles](), list[float]()
@@ -143,7 +143,8 @@ def reflection_of(profile: Profile, eps: float) -> Reflection:
         coefficients = scipy.fft.dct(values, norm="forward") * np.append(1, [2] * (len(values) - 1))
         if len(series) + len(ahead) > _MOST_PANELS:
             raise unresolved(profile)
-        if (tail := np.abs(coefficients[-6:]).max()) > max(error, 1e-16):
+        tail = np.abs(coefficients[-6:]).max()
+        if tail > max(error, 1e-16):
             ahead.append((low + high) / 2)
             continue
         edges.append(ahead.pop())

@@ -80,7 +80,8 @@ def _roots(guesses: Doubles, g: Doubles, tau: Doubles, top: float, unit: float) 
         middle = (low + high)[active] / 2
         heights[active] = np.where(settled | (bracketed & closing), improved, middle)
         moves[active] = np.abs(heights[active] - eta)
-        if not len(active := active[~settled]):
+        active = active[~settled]
+        if not len(active):
             return heights
     return heights * np.nan
 

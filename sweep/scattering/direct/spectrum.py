@@ -18,7 +18,7 @@ from sweep.initial.profile import Profile, broken_assumption
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational, to_mpfr
 from sweep.inputs.text import shown
-from sweep.scattering import rates
+from sweep.scattering import timings
 from sweep.scattering.data import Motion, Part, ScatteringData, Scheme, Size
 from sweep.scattering.direct.constants import log_moduli
 from sweep.scattering.direct.grid import extrapolated
@@ -99,15 +99,12 @@ class Scattering:
 
     @property
     def size(self) -> Size:
-        profile = self.profile
-        lost, eps = BOUND_BITS * self.N, float(self.eps)
-        return Size(
-            self.N, lost, eps, profile.height, radiating_width=profile.width, by_a_scheme=True
-        )
+        lost, height, width = BOUND_BITS * self.N, self.profile.height, self.profile.width
+        return Size(self.N, lost, float(self.eps), height, radiating_width=width, by_a_scheme=True)
 
     @property
     def seconds(self) -> float:
-        return 0.03 if self.profile.is_sech else rates.bell_seconds(self.N)
+        return timings.SECH_SECONDS if self.profile.is_sech else timings.bell_seconds(self.N)
 
     @property
     def magnifications(self) -> tuple[float, float]:

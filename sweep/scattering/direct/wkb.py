@@ -75,7 +75,7 @@ def _turning_point(
     if bits > _FIRST_BITS:
         a, gain = _turning_point(profile, action, a, bits // 2 + 16, confirmed)
         if gain:  # so that doubling ends at just enough
-            needed = (1 + confirmed) * 1.04 * (bits + _TREND_BITS) / gain
+            needed = (2 if confirmed else 1) * 1.04 * (bits + _TREND_BITS) / gain
             first_nodes = math.ceil(needed / 2 ** max(math.floor(math.log2(needed)) - 2, 0))
     with gmpy2.context(precision=bits + _GUARD_BITS):
         A, low, high = profile.function(), mpfr(0), gmpy2.inf()

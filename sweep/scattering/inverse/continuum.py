@@ -37,7 +37,8 @@ class RadiationStep:
 
     def add_to(self, u: Complexes, reflections: Complexes, x: Doubles, t: Doubles) -> float:
         """Turn the solitons' u into the whole, and return the error that this adds."""
-        frequencies, error = np.where(np.abs(x) < self.front(t), self._frequencies(x, t), 0), 0.0
+        frequencies = np.where(np.abs(x) < self.front(t), self._frequencies(x, t), 0)
+        error = 0.0
         u[frequencies == 0] = 0
         highest = frequencies.max(initial=1e-300)
         octaves = np.floor(np.log2(highest / np.maximum(frequencies, 1e-300)))
@@ -99,7 +100,6 @@ class RadiationStep:
     def _grid(self, frequency: float, factor: float) -> Radiation:
         # The rule's error is exp(-π² crowding / 2), from singularities on the imaginary axis.
         crowding = factor * 2 * self._depth / math.pi**2
-        axis = Axis(
-            self.reach, factor * frequency / math.pi, crowding, self._continuum.finest_scale
-        )
+        density = factor * frequency / math.pi
+        axis = Axis(self.reach, density, crowding, self._continuum.finest_scale)
         return Radiation(axis, self._continuum.b, self._heights, self._eps)

@@ -14,7 +14,7 @@ from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.inverse.march.pace import Pace
 from sweep.scattering.inverse.tolerances import aim_for
 from sweep.scattering.line import Along
-from sweep.scattering.rates import PRODUCT_SECONDS
+from sweep.scattering.timings import PRODUCT_SECONDS
 
 _SLAB_WORK = 2**36  # a few seconds
 # With long numbers each slab starts by finding its precision, which a longer one repays.
@@ -54,13 +54,14 @@ class _Lines:
         if vectors:
             anchors = work.anchors(size, self._contour, self._x, self._t)
             marches = len(across) * work.marches(self._contour, along)
-            return vectors * (anchors + marches) + work.tables(size) + self._checked * 1.5 * anchors
+            check = 1.5 * anchors if self._checked else 0
+            return vectors * (anchors + marches) + work.tables(size) + check
         # Points that lie apart cannot share a vector of long numbers, nor their measurements.
-        apart = (
-            0 if work.fixed_limbs(size, self._aim) else np.count_nonzero(np.diff(s) > 16 * size.eps)
-        )
-        points = len(s) + LANES * (4 * apart + (10 if self._checked else 2))
-        return len(across) * (points * self.point + work.tables(size) * (1 + 4 * self._checked))
+        is_long = not work.fixed_limbs(size, self._aim)
+        apart = np.count_nonzero(np.diff(s) > 16 * size.eps) if is_long else 0
+        more_vectors, tables = (10, 5) if self._checked else (2, 1)  # with those of the checks
+        points = len(s) + LANES * (4 * apart + more_vectors)
+        return len(across) * (points * self.point + work.tables(size) * tables)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
-from sweep.multifloat.array import Array, Doubles
+from sweep.multifloat.array import Array, Doubles, table_of
 from sweep.multifloat.compiler import Call, bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
@@ -26,7 +26,6 @@ from sweep.scattering.inverse.dressing_tables import (
     limbs_of,
     long_blocks,
     long_table,
-    table_of,
 )
 from sweep.scattering.line import Line
 
@@ -149,15 +148,12 @@ class LongWork:
         self._solitons, self._doublings, self._width = dressing.solitons, dressing.doublings, width
         self._arrays: list[LongArray] = []
         N = dressing.solitons.N
-        self._u, self._points, self.vectors = (
-            self._new(1),
-            self._new(1, 1),
-            [self._new(N), self._new(N)],
-        )
+        self._u, self._points = self._new(1), self._new(1, parts=1)
+        self.vectors = [self._new(N), self._new(N)]
         self._removed, self._matrix = self._new(N), self._new(4)
         self._columns: LongArray | None = None
         # The decays are done with before anything is removed, so complex ones can lie there.
-        decay = self._new(N, 1) if dressing.has_real_rates else self._removed
+        decay = self._new(N, parts=1) if dressing.has_real_rates else self._removed
         tables = *dressing.long_starting_tables, self._doublings
         self._start = bound(starting_vectors, *self.vectors, decay, self._points, *tables, 0, 1)
         self._calls: dict[int, list[Call]] = {}
@@ -175,8 +171,10 @@ class LongWork:
         self._points.fill(s)
         self._work_to(bits[0] + self._doublings)  # each of which loses a bit
         self._start()
-        for block in (blocks := long_blocks(self._solitons)):
-            if not (calls := self._calls.get(block.first)):
+        blocks = long_blocks(self._solitons)
+        for block in blocks:
+            calls = self._calls.get(block.first)
+            if not calls:
                 self._columns = self._columns or self._new(4 * block.half)
                 work = self._removed, self._columns, self._matrix
                 calls = [bound(*step, 0, 1) for step in _steps(block, self._u, self.vectors, *work)]

@@ -9,7 +9,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpc, mpfr
 
-from sweep.multifloat.array import Array, Doubles, limbs_of_numbers
+from sweep.multifloat.array import Array, Doubles, limbs_of_numbers, table_of
 from sweep.multifloat.limbs import precision
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values
@@ -47,15 +47,11 @@ class Block:
 
 
 def _parts(values: Sequence[mpfr | mpc]) -> int:
-    return 1 + any(isinstance(value, gmpy2.mpc) for value in values[:1])
+    return 2 if values and isinstance(values[0], gmpy2.mpc) else 1
 
 
 def limbs_of(values: Sequence[mpfr | mpc], limbs: int) -> Doubles:
     return limbs_of_numbers(values or [gmpy2.mpfr(0)], limbs, parts=_parts(values))
-
-
-def table_of(values: Doubles) -> Array:
-    return Array.from_limbs(values, wide=False, table=True)
 
 
 def long_table(values: Sequence[mpfr | mpc], bits: int) -> LongArray:

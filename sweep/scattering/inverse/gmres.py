@@ -64,7 +64,8 @@ def _cycle(
         entry = -np.vecdot(null, column) / np.maximum(below, 1e-30)
         null = np.column_stack([null, np.clip(entry, -1e100, 1e100)])
         residuals = norms / np.sqrt(np.vecdot(null, null))
-    if not (steps := len(columns)):
+    steps = len(columns)
+    if not steps:
         return np.zeros(right.shape), float(residuals.max())
     hessenberg = np.zeros((len(right), steps + 1, steps))
     for step, column in enumerate(columns):

@@ -87,7 +87,9 @@ class Lines:
         for index, centre in enumerate(centres.tolist()):
             before, after = middles[max(index - 1, 0) : index], middles[index : index + 1]
             offsets = np.concatenate([before, times[nearest == index], after]) - centre
-            rows.append(self._row(Line("x", centre), s, offsets, contour, unreported))
+            rows.append(Row(s, offsets, contour))
+            through = Line("x", centre)
+            self._march(rows[-1], through, self._pace(through, s, offsets), unreported)
             contour = rows[-1].first_contour
         gaps = [
             np.where(a.marched & b.marched, np.abs(a.u[-1] - b.u[0]), np.inf)
@@ -95,8 +97,10 @@ class Lines:
         ]
         parts = []
         for index, row in enumerate(rows):
-            for line, time in enumerate(times[nearest == index].tolist(), start=min(index, 1)):
-                gap = gaps[min(index - (time < centres[index]), count - 2)]
+            first = 1 if index else 0  # past the line that only checks the row before
+            for line, time in enumerate(times[nearest == index].tolist(), start=first):
+                # That between this row and its neighbour on the line's side.
+                gap = gaps[min(index - 1 if time < centres[index] else index, count - 2)]
                 agreed = gap <= self.aim
                 report(int(agreed.sum()))
                 found = Evaluation(row.u[line], row.error + gap[agreed].max(initial=0), row.limbs)
@@ -106,21 +110,20 @@ class Lines:
 
     def along(self, line: Line, s: Doubles, report: Report = unreported) -> Evaluation:
         """u at sorted, distinct places."""
-        if self._pace(line, s, np.zeros(1)) is None:
+        pace = self._pace(line, s, np.zeros(1))
+        if pace is None:
             return self.pointwise.along(line, s, report)
-        row = self._row(line, s, np.zeros(1), self._contour, report)
+        row = Row(s, np.zeros(1), self._contour)
+        self._march(row, line, pace, report)
         rest = functools.partial(self.pointwise.along, line, report=report)
         return _completed(Evaluation(row.u[0], row.error, row.limbs), row.marched, s, rest)
 
-    def _row(
-        self, line: Line, s: Doubles, offsets: Doubles, contour: Ellipse, report: Report
-    ) -> Row:
-        row, pace = Row(s, offsets, contour), self._pace(line, s, offsets)
-        inside = self._inside(line, s)
-        if pace and pace.pays(s[inside]):
-            furthest = np.abs(s[inside]).max() + 4 * pace.window
+    def _march(self, row: Row, line: Line, pace: Pace | None, report: Report) -> None:
+        """Fill a row whose anchors lie on the line, wherever that pays."""
+        inside = self._inside(line, row.s)
+        if pace and pace.pays(row.s[inside]):
+            furthest = np.abs(row.s[inside]).max() + 4 * pace.window
             row.march(Dresser(self.data, self.aim, line, furthest), pace, inside, report)
-        return row
 
     def _inside(self, line: Line, s: Doubles) -> slice:
         """The places at which the solitons have a part in u. The rest cost nothing to dress."""

@@ -76,9 +76,10 @@ class LongDressing:
         self, s: Sequence[mpfr], bits: Doubles | float, reflections: Complexes | None = None
     ) -> list[mpc]:
         bits = np.ceil(np.maximum(np.broadcast_to(bits, self._bound.shape), 64)).astype(int)
-        if (most := int(bits.max()) + self._dressing.doublings) > MAX_BITS:
+        solitons, most = self._dressing.solitons, int(bits.max()) + self._dressing.doublings
+        if most > MAX_BITS:
             raise SweepError(f"the N-soliton needs more than {MAX_BITS:,} bits here")
-        if most > (solitons := self._dressing.solitons).bits:
+        if most > solitons.bits:
             refined = solitons.refined(min(most + most // 8, MAX_BITS))
             self._dressing = dataclasses.replace(
                 self._dressing, solitons=refined, _made={}, _long={}
@@ -88,12 +89,11 @@ class LongDressing:
 
     def by_the_bound(self, s: list[mpfr], log2_aim: float) -> list[mpc]:
         """u / unit at gmpy2 numbers s / span, in any order, with no measurement."""
-        order = np.argsort(places := np.array(s, float) * self._dressing.span * self._rate)
-        result = np.empty(len(s), object)
-        for batch in runs_of(places[order], self._spread, _MOST_POINTS):
-            result[order[batch]] = self._run(
-                [s[i] for i in order[batch]], self._bound[0] - log2_aim
-            )
+        places = np.array(s, float) * self._dressing.span * self._rate
+        order, result = np.argsort(places), np.empty(len(s), object)
+        for run in runs_of(places[order], self._spread, _MOST_POINTS):
+            batch = order[run]
+            result[batch] = self._run([s[i] for i in batch], self._bound[0] - log2_aim)
         return result.tolist()
 
     def _trial(self, s: list[float], bits: Doubles | float) -> _Trial:
@@ -106,9 +106,8 @@ class LongDressing:
         with gmpy2.context(precision=53):
             gap = gmpy2.fsum([abs(a - b) for a, b in zip(first[0], second[0], strict=True)])
             # Doubles cannot show less than their own rounding.
-            gap += _REFLECTION_SHARE * float(
-                np.maximum(np.abs(first[1] - second[1]).max() - 1e-15, 0)
-            )
+            in_reflections = np.maximum(np.abs(first[1] - second[1]).max() - 1e-15, 0)
+            gap += _REFLECTION_SHARE * float(in_reflections)
             linear = gap < 2.0**-_LINEAR_BITS / solitons.N  # and so is not NaN
             return float(gmpy2.log2(gap * solitons.unit)) if linear else math.inf
 
@@ -125,7 +124,8 @@ class LongDressing:
         bits = max(bits, math.ceil(least) + 2 * _LINEAR_BITS, 64)
         while True:
             fine = self._trial(s, bits + _BETWEEN_RUNS)
-            if (gap := self._gap(self._trial(s, bits), fine)) < math.inf:
+            gap = self._gap(self._trial(s, bits), fine)
+            if gap < math.inf:
                 break
             raised = bits + max(64, bits // 4)
             bits = min(raised, room) if bits < room else raised
@@ -133,7 +133,8 @@ class LongDressing:
         # The steps that remain are a dressing too, of fewer solitons, and so need less.
         proved = np.minimum(loss, self._bound)
         hoped = np.minimum(proved, np.maximum(USUAL_LATER_LOSS * self._bound + 8, least))
-        if (saved := float((proved - hoped) @ self._shares)) < _LEAST_SAVING * (loss + 150):
+        saved = float((proved - hoped) @ self._shares)
+        if saved < _LEAST_SAVING * (loss + 150):
             return proved
         excess = self._gap(self._trial(s, hoped + bits - loss), fine) + bits - loss
         return hoped + max(excess, 0) if excess < saved else proved

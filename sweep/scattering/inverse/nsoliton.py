@@ -55,14 +55,17 @@ def within_support(solitons: Solitons, line: Line, s: Doubles) -> slice:
         return slice(int(np.searchsorted(s, low)), int(np.searchsorted(s, high, "right")))
     # Solitons move steadily, so the support is widest at the first or the last time.
     ends = np.array([support(solitons, t, _UNDERFLOW) for t in s[[0, -1]].tolist()])
-    return slice(len(s) * bool(line.at < ends.min()), len(s) * bool(line.at <= ends.max()))
+    if line.at < ends.min():
+        return slice(len(s), len(s))
+    return slice(0, len(s) if line.at <= ends.max() else 0)
 
 
 def _prepared(dressing: Dressing, points: int, log2_aim: float) -> tuple[Dressing, list[Stage]]:
     """The stages in fixed point, if any, and the dressing with data precise enough for them."""
     much_work = points * dressing.solitons.N**2 >= _MUCH_WORK
     stages = stages_for(dressing, log2_aim, much_work=much_work)
-    if stages and (bits := precision(stages[0].limbs) + 16) > dressing.solitons.bits:
+    bits = precision(stages[0].limbs) + 16 if stages else 0
+    if bits > dressing.solitons.bits:
         dressing = dataclasses.replace(dressing, solitons=dressing.solitons.refined(bits))
     return dressing, stages
 
@@ -87,9 +90,11 @@ def _checked(
     aim = log2_aim = math.log2(np.clip(tolerance / 4, 2.0**-64 * unit, 2.0**-20 * unit))
     sample = np.unique(np.linspace(0, len(s) - 1, max(LANES, len(s) // _CHECK_EVERY)).astype(int))
     backwards = dataclasses.replace(dressing, direction=-1)
-    while (result := _in_fixed_point(dressing, s, aim, reflections)) and (
-        again := _in_fixed_point(backwards, s[sample], aim)
-    ):
+    while True:
+        result = _in_fixed_point(dressing, s, aim, reflections)
+        again = _in_fixed_point(backwards, s[sample], aim) if result else None
+        if not (result and again):
+            break
         error = float(np.max([result.error, np.abs(again.u - result.u[sample]).max()]))
         if error <= max(tolerance, result.error + again.error):
             report(len(s))

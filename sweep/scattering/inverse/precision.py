@@ -51,7 +51,8 @@ def stages_for(dressing: Dressing, log2_aim: float, *, much_work: bool) -> list[
     Only much work repays compiling several.
     """
     needed = lost_bits(dressing) - log2_aim
-    if (limbs := fixed_limbs_for(needed[0] + 1)) is None:
+    limbs = fixed_limbs_for(needed[0] + 1)
+    if limbs is None:
         return []
     N, starts = len(needed), {0: limbs}
     if much_work:
@@ -61,7 +62,8 @@ def stages_for(dressing: Dressing, log2_aim: float, *, much_work: bool) -> list[
         for lower in reversed(fewer):
             enough = needed + math.log2(2 * len(fewer)) <= -log2_resolution(lower)
             enough[0] = False
-            if enough.any() and N - (first := int(enough.argmax())) >= _FEWEST_STEPS:
+            first = int(enough.argmax())
+            if enough.any() and N - first >= _FEWEST_STEPS:
                 saved = (1 - first / N) ** 2 * (min(starts.values()) ** 2 - lower**2)
                 if saved >= _LEAST_SAVING * work:
                     starts[first] = lower

@@ -56,10 +56,8 @@ def _jumps(rows: Doubles, r: Complexes, kappa: Doubles, x: Doubles, eps_t: Doubl
             alpha = complex(rows[row, 0, 0, lane], rows[row, 1, 0, lane])
             beta = complex(rows[row + 1, 0, 0, lane], rows[row + 1, 1, 0, lane])
             angle = 2 * kappa[j] * (x[p] + kappa[j] * eps_t[p])
-            rho, size = (
-                r[j] * complex(math.cos(angle), math.sin(angle)),
-                r[j].real ** 2 + r[j].imag ** 2,
-            )
+            rho = r[j] * complex(math.cos(angle), math.sin(angle))
+            size = r[j].real ** 2 + r[j].imag ** 2
             first = ((size * alpha + 2 * rho * beta) * alpha.conjugate()).real
             corner = (rho.conjugate() * alpha - size * beta) * alpha - rho * beta * beta
             W[p, 0, j], W[p, 1, j] = first, size - first
@@ -156,7 +154,8 @@ class Radiation:
 
         def operator(m: Doubles, jump: Doubles) -> Doubles:
             f = _times_jump(m, jump)
-            _less_minus_part(m, f, result := axis.hilbert(f))
+            result = axis.hilbert(f)
+            _less_minus_part(m, f, result)
             return result
 
         unit = np.zeros(W.shape)

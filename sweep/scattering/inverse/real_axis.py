@@ -46,7 +46,8 @@ class _Map:
         z = np.linspace(0, math.asinh(reach / self._scale), 256)
         s = np.arange(math.ceil(self._with_slope(z)[0][-1]) + 1) + 0.5
         kappa, weights = (s - self.added) / self._density, np.full(len(s), 1 / self._density)
-        if inner := int(np.searchsorted(kappa, self.middle)):
+        inner = int(np.searchsorted(kappa, self.middle))
+        if inner:
             z = np.linspace(0, math.asinh(self.middle / self._scale), 256)
             z = np.interp(s[:inner], self._with_slope(z)[0], z)
             for _ in range(4):
@@ -100,11 +101,11 @@ class Axis:
 
     def hilbert(self, f: Doubles) -> Doubles:
         """(1/π) PV ∫ g(κ') dκ' / (κ - κ') along the last axis. In and out, f is g · roots."""
-        parts, middle = f.reshape(-1, 2, self._half), self._middle
+        parts, middle, outer = f.reshape(-1, 2, self._half), self._middle, self._outer
         result = np.zeros(parts.shape)
         result[:, 0, middle] = parts[:, 1] @ self._rows.T
         result[:, 1] = -(parts[:, 0, middle] @ self._rows)
-        if outer := self._outer:
+        if outer:
             result[:, 0] += parts[:, 1, middle] @ self._columns.T
             result[:, 1, middle] -= parts[:, 0] @ self._columns
             uniform = np.zeros((len(parts), 2, self._lattice))

@@ -54,9 +54,8 @@ class Solution:
         pieces = np.array_split(s, -(-len(s) // _LONGEST_LINE))
         parts = [[self._over(Sheet(along, each, p), report) for p in pieces] for each in groups]
         u = np.block([[part.u for part in row] for row in parts])
-        return Evaluation.worst_of(
-            [part for row in parts for part in row], u if along == "x" else u.T
-        )
+        every = [part for row in parts for part in row]
+        return Evaluation.worst_of(every, u if along == "x" else u.T)
 
     def along(self, line: Line, s: Doubles, report: Report = unreported) -> Evaluation:
         """u at sorted, distinct places."""

@@ -1,7 +1,7 @@
 """The work of evaluating u, counted in products of two limbs.
 
 The counts choose between marching and dressing, and cut a grid into tasks. A value's last bits
-depend on both, so nothing here comes from a clock; `rates` turns work into seconds.
+depend on both, so nothing here comes from a clock; `timings` turns work into seconds.
 """
 
 import math

@@ -14,19 +14,10 @@ from sweep.scattering.data import Size
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ANGLE
 from sweep.scattering.direct.general.search import BITS_FOR_A_SOLITON
+from sweep.scattering.timings import PAIR_SECONDS, START_SECONDS, sweep_seconds
 
 _BAND_TO_LINE = 1.4  # the line reaches this many times the band, since its ends lie far deeper
 _NONLINEAR_REACH = 4  # in √(eps · height / width): how far a strong hump radiates
-_PRODUCT_SECONDS = 4.5e-11  # of two limbs, in one lane
-_VALUE_SECONDS = 4e-5  # to evaluate the data at a point, and put that in a table
-_PAIR_SECONDS = 1e-5  # to set up the dressings, for each pair of solitons
-_START_SECONDS = 0.15
-
-
-def sweep_seconds(steps: float, points: int, sweeps: float, bits: float) -> float:
-    """To make a scheme's table, and sweep so many λ across it."""
-    products = steps * ((16 * points + 40) * sweeps + 4 * points**3 * (points + 4))
-    return _VALUE_SECONDS * steps * points + _PRODUCT_SECONDS * products * (bits / 44 + 4) ** 2
 
 
 @dataclass(frozen=True)
@@ -47,9 +38,8 @@ class Forecast:
         """Where velocities meet, r is about exp(∫|u| dx / eps) at the most."""
         pulse, survey = self.pulse, self.pulse.wave.survey()
         shear = float(np.ptp(pulse.band.ends(0.3))) - pulse.eps / survey.width
-        return (
-            self._depth + 2 + math.pi * self.eigenvalues * min(max(shear, 0) / 2 / pulse.height, 1)
-        )
+        share = min(max(shear, 0) / 2 / pulse.height, 1)
+        return self._depth + 2 + math.pi * self.eigenvalues * share
 
     @functools.cached_property
     def _breadth(self) -> float:
@@ -84,9 +74,8 @@ class Forecast:
     @property
     def size(self) -> Size:
         lost = BITS_FOR_A_SOLITON * self.eigenvalues + self._damping / math.log(2)
-        return Size(
-            self.solitons, lost, self.pulse.eps, self.pulse.height, self._breadth, by_a_scheme=True
-        )
+        eps, height = self.pulse.eps, self.pulse.height
+        return Size(self.solitons, lost, eps, height, self._breadth, by_a_scheme=True)
 
     @property
     def seconds(self) -> float:
@@ -96,4 +85,4 @@ class Forecast:
         search = sweep_seconds(steps, 4, 700 + N * (20 + N / 3), 60 + BITS_FOR_A_SOLITON * N)
         bits = 60 + self.size.lost_bits
         schemes = 2 * sweep_seconds(steps, 8, self.nodes + 10 * N, bits)
-        return _START_SECONDS + search + schemes + _PAIR_SECONDS * self.solitons**2
+        return START_SECONDS + search + schemes + PAIR_SECONDS * self.solitons**2

@@ -13,6 +13,7 @@ says how far the line must reach, and which nodes can be left out.
 
 from __future__ import annotations
 
+import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -141,14 +142,20 @@ class Nodes:
         return b / slope / (1 - gmpy2.exp(2j * gmpy2.const_pi() * turns))
 
 
+class View(enum.Enum):
+    """What some poles give. Those that serve on the left are made from the mirror's residues."""
+
+    RIGHT = enum.auto()  # u(x) on the right of the centre
+    LEFT = enum.auto()  # u(x) on the left
+    LEFT_MIRRORED = enum.auto()  # u(-x), for -x on the left
+
+
 @dataclass(frozen=True)
 class Poles:
     """The eigenvalues and nodes that serve on one side. An `Origin`, whose numbers are exact."""
 
     name: object  # hashable, and equal only for equal poles
-    # 1 for the data on the right. The rest are the mirror's poles, and give u on the left: -1 at
-    # -x, and 0 at x itself.
-    view: int
+    view: View
     zeros: tuple[mpc, ...] = field(compare=False)
     nodes: Nodes = field(compare=False)
     kept: tuple[int, ...] = field(compare=False)  # of the nodes
@@ -160,9 +167,9 @@ class Poles:
         with gmpy2.context(precision=bits + 32):
             poles = [*(+zero for zero in self.zeros), *self.nodes.points(self.kept)]
             b = [c * slope for c, slope in zip(self.residues, self._slopes(poles), strict=True)]
-            if self.view == -1:
+            if self.view is View.LEFT_MIRRORED:
                 poles, b = [-pole.conjugate() for pole in poles], [one.conjugate() for one in b]
-            constants = tuple(b) if self.view == 0 else tuple(1 / one for one in b)
+            constants = tuple(b) if self.view is View.LEFT else tuple(1 / one for one in b)
             return Solitons(self, tuple(poles), constants, self.pulse.wave.eps(), bits, self.smooth)
 
     def _slopes(self, poles: list[mpc]) -> list[mpc]:

@@ -47,15 +47,17 @@ class _Fade:
     beyond: float  # the share of the height that the data keep past the centre
 
     def exponent(self, x: mpfr | Doubles) -> mpfr | Doubles:
-        s = (x - self.centre) / self.width
-        return s * (9 + s * s) / 4
+        return _cubic((x - self.centre) / self.width)
 
     def end(self, depth: float) -> float:
         """Where the faded data have fallen to exp(-depth) of the height."""
         rest = max(depth + math.log(self.beyond), 0)
-        return self.centre + self.width * scipy.optimize.brentq(
-            lambda s: s * (9 + s * s) / 4 - rest, 0, 1 + rest
-        )
+        widths = scipy.optimize.brentq(lambda s: _cubic(s) - rest, 0, 1 + rest)
+        return self.centre + self.width * widths
+
+
+def _cubic(s: mpfr | Doubles) -> mpfr | Doubles:
+    return s * (9 + s * s) / 4
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,12 @@ class Pulse:
     def solitons(self) -> float:
         """About the most that they can hold."""
         return self.area / (math.pi * self.eps)
+
+    @property
+    def spacing(self) -> float:
+        """The usual distance between two eigenvalues."""
+        left, right = self.unfaded_ends(3)
+        return math.pi * self.eps / (right - left)
 
     @property
     def band(self) -> Band:

@@ -21,10 +21,10 @@ from gmpy2 import mpc, mpfr
 
 from sweep.errors import SweepError
 from sweep.scattering.data import Mirror, Part, Recipe, ScatteringData, Scheme, Size
-from sweep.scattering.direct.general.nodes import Nodes, Poles, Reach, reach_of
+from sweep.scattering.direct.general.nodes import Nodes, Poles, Reach, View, reach_of
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ANGLE, Steps, points_within, step_error
-from sweep.scattering.direct.general.search import Search, box_of, radius_of, searched, spacing_of
+from sweep.scattering.direct.general.search import Search, box_of, radius_of, searched
 from sweep.scattering.direct.general.transfer import MATCHING_BITS, Probe, Transfer, lost_bits
 from sweep.scattering.direct.general.zeros import NotFound, Zeros
 from sweep.scattering.discrete import SPARE_BITS, bits_for
@@ -96,7 +96,7 @@ class Looking:
 
 
 @dataclass(frozen=True)
-class _Version:
+class _Discretisation:
     """One of the two schemes."""
 
     steps: Steps
@@ -125,20 +125,17 @@ class _Version:
         """Each eigenvalue, with its residue and the mirror's."""
         pulse = self.steps.pulse
         try:
-            zeros = Zeros.near(self._probe(), *self.search.arrays(), spacing_of(pulse))
+            zeros = Zeros.near(self._probe(), *self.search.arrays())
             good = self._zero_bits(zeros.losses.max(initial=0))
             points, found = zeros.polished(good)
         except NotFound as error:
             cause = ", as the rounding of the data decides them" if pulse.is_rounded else ""
             raise SweepError(f"{error}{cause}; use split-step") from None
-        values = []
+        values, on_the_axis = [], _RIVAL_SLACK**2 * pulse.level * pulse.height
         with gmpy2.context(precision=2 * good + 64):
-            for zero, (slope, *b) in sorted(
-                zip(points, found, strict=True), key=lambda z: -z[0].imag
-            ):
-                if (
-                    zero.imag > _RIVAL_SLACK**2 * pulse.level * pulse.height
-                ):  # else it is on the axis
+            highest_first = sorted(zip(points, found, strict=True), key=lambda z: -z[0].imag)
+            for zero, (slope, *b) in highest_first:
+                if zero.imag > on_the_axis:
                     values += [zero, *(self.nodes.corrected(zero, slope, one) for one in b)]
         return values
 
@@ -158,10 +155,10 @@ class _Version:
     def parts(self) -> int:
         return 1 + math.ceil(self.nodes.count / _NODES_IN_A_PART)
 
-    def poles(self, name: object, view: int, parts: Sequence[Part]) -> tuple[Poles, float]:
+    def poles(self, name: object, view: View, parts: Sequence[Part]) -> tuple[Poles, float]:
         """Less the nodes that do not matter; and what those, and the line's ends, may add to u."""
-        pulse, side = self.steps.pulse, 1 if view == 1 else -1
-        at_zeros, column = _unpacked(parts[0]), (1 - side) // 2
+        pulse, at_zeros = self.steps.pulse, _unpacked(parts[0])
+        side, column = (1, 0) if view is View.RIGHT else (-1, 1)  # the mirror's residue is second
         zeros, residues = at_zeros[::3], at_zeros[1 + column :: 3]
         at_nodes = [c for part in parts[1:] for c in _unpacked(part)[column::2]]
         points = self.nodes.points(range(self.nodes.count))
@@ -171,16 +168,13 @@ class _Version:
         kept = np.sort(order[~is_idle]).tolist()
         residues += [at_nodes[j] for j in kept]
         lam = np.array(zeros, complex)
-        close = np.abs(lam[:, None] - lam) < _TIGHT * spacing_of(pulse)
+        close = np.abs(lam[:, None] - lam) < _TIGHT * pulse.spacing
         smooth = bool(close.sum() == len(lam))
-        poles = Poles(
-            name, view, tuple(zeros), self.nodes, tuple(kept), tuple(residues), pulse, smooth
-        )
+        own = tuple(zeros), self.nodes, tuple(kept), tuple(residues)
         # As many again may lie past the ends as in the last fiftieth before them.
         last = 1 + len(effects) // 50
-        return poles, float(
-            effects[order][is_idle].sum() + effects[:last].sum() + effects[-last:].sum()
-        )
+        left_out = effects[order][is_idle].sum() + effects[:last].sum() + effects[-last:].sum()
+        return Poles(name, view, *own, pulse, smooth), float(left_out)
 
 
 @functools.lru_cache(maxsize=1)
@@ -206,14 +200,14 @@ class Solving:
         return 1 + (pulse.area + 4 * pulse.height * self._radius * t) / pulse.eps
 
     @functools.cached_property
-    def _versions(self) -> tuple[_Version, _Version]:
+    def _schemes(self) -> tuple[_Discretisation, _Discretisation]:
         aims, reach, pulse = self.aims, self.reach, self.aims.pulse
         radians, radius = self._radians(aims.horizon), self._radius * 1.25**aims.refinement
         points = max(points_within(_RIVAL_SLACK * pulse.level / radians), self.search.safe_points)
         good = math.ceil(math.log2(radians * (len(self.search.zeros) + 1) / pulse.level))
         good += 8 + 32 * aims.refinement
         rough = Pulse(pulse.wave, _RIVAL_SLACK * pulse.level, shaken=True)
-        first = _Version(
+        first = _Discretisation(
             Steps.across(pulse, reach.end_depth + 2, _SHORTER * radius, points + 1),
             Nodes.along(reach, pulse, self.search.zeros, _SHORTER),
             good + _MORE_BITS,
@@ -226,49 +220,44 @@ class Solving:
 
     @property
     def parts(self) -> int:
-        return sum(version.parts for version in self._versions)
+        return sum(scheme.parts for scheme in self._schemes)
 
     @property
     def identity(self) -> object:
         return [
             (v.steps.left, v.steps.right, v.steps.length, v.steps.points, v.good, repr(v.nodes))
-            for v in self._versions
+            for v in self._schemes
         ]
 
     def part(self, index: int) -> Part:
-        first, rival = self._versions
-        version, index = (first, index) if index < first.parts else (rival, index - first.parts)
-        return _packed(version.residues(index - 1) if index else version.zeros())
+        first, rival = self._schemes
+        scheme, index = (first, index) if index < first.parts else (rival, index - first.parts)
+        return _packed(scheme.residues(index - 1) if index else scheme.zeros())
 
-    def _side(self, view: int, parts: Sequence[Part]) -> ScatteringData:
-        aims, (first, rival) = self.aims, self._versions
+    def _data(self, poles: Poles) -> ScatteringData:
+        solitons = poles.solitons(bits_for(self.search.lost_bits + self.reach.damping))
+        if not solitons.smooth:  # then the dressing takes all the bits of its bound
+            solitons = solitons.refined(math.ceil(solitons.log2_sensitivity) + SPARE_BITS)
+        aims = self.aims
+        return ScatteringData(aims.recipe, solitons, nodes=len(poles.kept), horizon=aims.horizon)
 
-        def data(
-            version: _Version, view: int, parts: Sequence[Part]
-        ) -> tuple[ScatteringData, float]:
-            poles, left_out = version.poles((aims.recipe, version is first), view, parts)
-            solitons = poles.solitons(bits_for(self.search.lost_bits + self.reach.damping))
-            if not solitons.smooth:  # then the dressing takes all the bits of its bound
-                solitons = solitons.refined(math.ceil(solitons.log2_sensitivity) + SPARE_BITS)
-            return ScatteringData(
-                aims.recipe, solitons, nodes=len(poles.kept), horizon=aims.horizon
-            ), left_out
-
-        own, left_out = data(first, view, parts[: first.parts])
-        # Even data are checked at -x.
-        other, _ = data(rival, 0 if aims.recipe.even else view, parts[first.parts :])
-        pulse = aims.pulse
+    def _side(self, view: View, parts: Sequence[Part]) -> ScatteringData:
+        aims, pulse = self.aims, self.aims.pulse
+        first, rival = self._schemes
+        own, left_out = first.poles((aims.recipe, "first"), view, parts[: first.parts])
+        rival_view = View.LEFT if aims.recipe.even else view  # even data are checked at -x
+        other, _ = rival.poles((aims.recipe, "rival"), rival_view, parts[first.parts :])
         each = pulse.height * step_error(first.steps.points, ANGLE / _SHORTER)
         # The fade, the copies, and the ends of samples.
         error = 2 * pulse.level * pulse.height + pulse.cut + left_out + each * self._radians(0)
         growth = each * (self._radians(1) - self._radians(0))
-        finer = aims.finer if view == 1 else _MirrorOf(aims.finer)
-        return replace(own, scheme=Scheme(other, finer, error, growth))
+        finer = aims.finer if view is View.RIGHT else _MirrorOf(aims.finer)
+        return replace(self._data(own), scheme=Scheme(self._data(other), finer, error, growth))
 
     def then(self, parts: Sequence[Part]) -> Checking:
         _transfer.cache_clear()
-        right = self._side(1, parts)
-        left = right if self.aims.recipe.even else self._side(-1, parts)
+        right = self._side(View.RIGHT, parts)
+        left = right if self.aims.recipe.even else self._side(View.LEFT_MIRRORED, parts)
         return Checking(self.aims.pulse, self.reach.centre, right, left)
 
 
@@ -284,23 +273,23 @@ class Checking:
 
     def part(self, index: int) -> Part:
         """The largest error at t = 0. A missed pole tells most at the centre, on one side."""
-        pulse, misses = self.pulse, []
-        sides = [(1, self.right)] + [(-1, self.left)] * (self.left is not self.right)
-        for side, data in sides:
-            end = max(side * end for end in pulse.unfaded_ends(4))
-            s = side * self.centre + np.linspace(0, 1, _CHECKED_POINTS) ** 2 * max(
-                end - side * self.centre, pulse.eps
-            )
-            u = np.zeros(len(s), complex)
-            if data.solitons.N:
-                dresser = Dresser(data, pulse.level * pulse.height, Line("x", 0.0), np.abs(s).max())
-                u = np.concatenate([dresser.values(one) for one in s[:, None]])
-            with gmpy2.context(precision=128):
-                given = np.array(
-                    pulse.wave.on_numbers([mpfr(side * x) for x in s.tolist()]), complex
-                )
-            misses.append(np.abs(u - given).max())
+        misses = [self._miss(self.right, 1)]
+        if self.left is not self.right:
+            misses.append(self._miss(self.left, -1))
         return _packed([float(np.nan_to_num(np.max(misses), nan=1e300))])
+
+    def _miss(self, data: ScatteringData, side: int) -> float:
+        """For the data that give u(side · s), from the centre outwards."""
+        pulse, start = self.pulse, side * self.centre
+        end = max(side * end for end in pulse.unfaded_ends(4))
+        s = start + np.linspace(0, 1, _CHECKED_POINTS) ** 2 * max(end - start, pulse.eps)
+        u = np.zeros(len(s), complex)
+        if data.solitons.N:
+            dresser = Dresser(data, pulse.level * pulse.height, Line("x", 0.0), np.abs(s).max())
+            u = np.concatenate([dresser.values(one) for one in s[:, None]])
+        with gmpy2.context(precision=128):
+            given = pulse.wave.on_numbers([mpfr(side * x) for x in s.tolist()])
+            return np.abs(u - np.array(given, complex)).max()
 
     def then(self, parts: Sequence[Part]) -> ScatteringData:
         miss = float(_unpacked(parts[0])[0].real)

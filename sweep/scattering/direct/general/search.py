@@ -49,12 +49,6 @@ def check_count(pulse: Pulse) -> None:
         )
 
 
-def spacing_of(pulse: Pulse) -> float:
-    """The usual distance between two zeros."""
-    left, right = pulse.unfaded_ends(3)
-    return math.pi * pulse.eps / (right - left)
-
-
 def box_of(pulse: Pulse, attempt: int = 0) -> Box:
     """No zero lies above the height, or far outside the band of any hump that can hold one."""
     left, right = pulse.unfaded_ends(_CLEARANCE)
@@ -62,7 +56,7 @@ def box_of(pulse: Pulse, attempt: int = 0) -> Box:
     low, high = pulse.band.ends(min(1e-3, faintest / 100))
     wider = _WIDENING**attempt
     margin = wider * pulse.height / 4 + (wider - 1) * (high - low) / 2
-    top = 1.05 * pulse.height + spacing_of(pulse) / 2
+    top = 1.05 * pulse.height + pulse.spacing / 2
     return Box(low - margin, high + margin, -pulse.eps / (right - left) / 2 / wider, top)
 
 
@@ -122,7 +116,7 @@ def _searched(pulse: Pulse, box: Box, fineness: float) -> Search:
         raise NotFound("a winds backwards round them")
     zeros, losses = np.zeros(0, complex), np.zeros(0)
     if contour.count:
-        zeros, losses = rough_zeros(probe, contour, spacing_of(pulse))
+        zeros, losses = rough_zeros(probe, contour)
     check_mass(probe.steps, contour, zeros)
     dip = -contour.logs[contour.on_bottom].real.min()
     found, drifts = (tuple(values.tolist()) for values in (zeros, contour.cauchy(zeros)))

@@ -4,6 +4,7 @@ Two schemes give each value, and the finer is returned with their difference as 
 differ in order, steps, ends and bits; and if the data are rounded, the coarser has fresh noise.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,24 +13,18 @@ import gmpy2
 import numpy as np
 import scipy.optimize
 from gmpy2 import mpc
+from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
 from sweep.initial.wave import Wave
 from sweep.multifloat.array import Doubles
 from sweep.scattering.direct.general.contour import Complexes
-from sweep.scattering.direct.general.cost import sweep_seconds
 from sweep.scattering.direct.general.pulse import Pulse, decaying
 from sweep.scattering.direct.general.scheme import Steps, points_within
-from sweep.scattering.direct.general.search import (
-    Search,
-    box_of,
-    check_count,
-    radius_of,
-    searched,
-    spacing_of,
-)
+from sweep.scattering.direct.general.search import Search, box_of, check_count, radius_of, searched
 from sweep.scattering.direct.general.transfer import MATCHING_BITS, Probe, Transfer
 from sweep.scattering.direct.general.zeros import Zeros
+from sweep.scattering.timings import sweep_seconds
 
 _SPARE = 8  # the coarser scheme aims this far under the tolerance, and the finer as far again
 _SHORTER = 1.1  # the finer scheme's steps
@@ -63,7 +58,8 @@ class _Problem:
 
     def steps(self, share: float, dip: float, fewest: int, *, finer: bool) -> tuple[Steps, Steps]:
         """For the zeros, and for `lam`, with errors of about that share."""
-        share /= _SPARE if finer else 1
+        spare, shorter, more_points = (_SPARE, _SHORTER, 1) if finer else (1, 1, 0)
+        share /= spare
         pulse = Pulse(self.wave, share)
         left, right = pulse.unfaded_ends(8)
         radius = max(radius_of(pulse, box_of(pulse)), pulse.band.radius(share))
@@ -71,13 +67,11 @@ class _Problem:
         radians = 1 + radius * (right - left + abs(left + right)) / pulse.eps
         pulse = Pulse(self.wave, max(share / radians, _LEAST_SHARE), shaken=not finer)
         depth = dip - math.log(pulse.level)
-        points = max(points_within(_SPARE**finer * share / radians), fewest)
+        points = max(points_within(spare * share / radians), fewest) + more_points
         furthest = float(np.abs(self.lam - pulse.band.middle).max(initial=0))
-        for_zeros, for_lam = (
-            Steps.across(pulse, depth, _SHORTER**finer * one, points + finer)
-            for one in (radius, max(radius, math.hypot(furthest, pulse.height)))
-        )
-        return for_zeros, for_lam
+        wider = max(radius, math.hypot(furthest, pulse.height))
+        for_zeros = Steps.across(pulse, depth, shorter * radius, points)
+        return for_zeros, Steps.across(pulse, depth, shorter * wider, points)
 
     def seconds(self, share: float) -> float:
         for_zeros, for_lam = self.steps(share, 0, 0, finer=True)
@@ -90,14 +84,12 @@ class _Problem:
     def version(self, search: Search, share: float, *, finer: bool) -> Transform:
         """With the zeros on and just below the real axis, and no errors."""
         steps, for_lam = self.steps(share, search.dip, search.safe_points, finer=finer)
-        good = 8 + 12 * finer - math.floor(math.log2(steps.pulse.level))
+        good = (20 if finer else 8) - math.floor(math.log2(steps.pulse.level))
         lost, dip = math.ceil(search.lost_bits), math.ceil(search.dip / math.log(2))
-        good_in_zeros = good + lost * self.for_dressing
+        good_in_zeros = good + lost if self.for_dressing else good
         bits = steps.guard_bits + max(good_in_zeros + lost + MATCHING_BITS, good + dip)
         probe = Probe(steps, lost + steps.guard_bits + 48, Transfer(steps, bits))
-        points, found = Zeros.near(probe, *search.arrays(), spacing_of(steps.pulse)).polished(
-            good_in_zeros
-        )
+        points, found = Zeros.near(probe, *search.arrays()).polished(good_in_zeros)
         with gmpy2.context(precision=good_in_zeros + 32):
             constants = [1 / one.b for one in found]
         bits = for_lam.guard_bits + good + dip
@@ -113,32 +105,29 @@ def _compared(fine: Transform, coarse: Transform, pulse: Pulse) -> Transform:
         moves = np.abs(ours[:, None, 0] - theirs[:, 0]).astype(float)
         changes = np.minimum(np.abs(theirs[:, 1] / ours[:, None, 1] - 1), 1e30).astype(float)
     # Zeros that are closer than the schemes' error are told apart by their constants.
-    pairs = scipy.optimize.linear_sum_assignment(
-        moves / spacing_of(pulse) + 1e-3 * changes.clip(0, 1)
-    )
+    pairs = scipy.optimize.linear_sum_assignment(moves / pulse.spacing + 1e-3 * changes.clip(0, 1))
     moves, changes = 2 * moves[pairs], 2 * changes[pairs]
     lam = np.array(fine.eigenvalues, complex)
     kept = np.flatnonzero(lam.imag > np.maximum(4 * moves, pulse.level * pulse.height))
-    kept = kept[np.argsort(-lam.imag[kept], kind="stable")]
-    # Those that are level with each other go from left to right.
-    slack = 2 * moves[kept].max(initial=0) + 1e-14 * pulse.height * pulse.is_rounded
-    drops = [
-        -float(fine.eigenvalues[b].imag - fine.eigenvalues[a].imag)
-        for a, b in zip(kept, kept[1:], strict=False)
-    ]
-    is_level = (np.array(drops) <= slack) & (np.abs(np.diff(lam.real[kept])) > slack)
-    rows = np.append(0, np.cumsum(~is_level))[: len(kept)]
-    kept = kept[np.lexsort((lam.real[kept], rows))]
+    slack = 2 * moves[kept].max(initial=0) + (1e-14 * pulse.height if pulse.is_rounded else 0)
+    kept = _highest_first(fine.eigenvalues, kept, slack)
     gap = np.abs([fine.a - coarse.a, fine.b - coarse.b]).max(initial=0)
     # What samples have lost at their ends is in neither scheme.
     cut = pulse.cut * np.ptp(pulse.unfaded_ends(8)) / pulse.eps
-    errors = (
-        moves[kept].max(initial=0) + pulse.cut,
-        changes[kept].max(initial=0) + cut,
-        2 * gap + cut,
-    )
+    moved, changed = moves[kept].max(initial=0), changes[kept].max(initial=0)
+    errors = Errors(float(moved + pulse.cut), float(changed + cut), float(2 * gap + cut))
     eigenvalues, constants = ours[kept].T.tolist()
-    return Transform(eigenvalues, constants, fine.a, fine.b, Errors(*map(float, errors)))
+    return Transform(eigenvalues, constants, fine.a, fine.b, errors)
+
+
+def _highest_first(zeros: list[mpc], kept: NDArray[np.intp], slack: float) -> NDArray[np.intp]:
+    """These indices in order. Zeros that are level, to within the slack, go from left to right."""
+    lam = np.array(zeros, complex)
+    kept = kept[np.argsort(-lam.imag[kept], kind="stable")]
+    drops = np.array([float(zeros[a].imag - zeros[b].imag) for a, b in itertools.pairwise(kept)])
+    is_level = (drops <= slack) & (np.abs(np.diff(lam.real[kept])) > slack)
+    rows = np.append(0, np.cumsum(~is_level))[: len(kept)]
+    return kept[np.lexsort((lam.real[kept], rows))]
 
 
 def transformed(wave: Wave, lam: Doubles, tolerance: float, *, for_dressing: bool) -> Transform:

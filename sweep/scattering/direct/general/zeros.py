@@ -15,12 +15,7 @@ from gmpy2 import mpc
 from sweep.errors import SweepError
 from sweep.multifloat.array import Doubles
 from sweep.scattering.direct.general.contour import Complexes, Contour
-from sweep.scattering.direct.general.transfer import (
-    MATCHING_BITS,
-    Coefficients,
-    Probe,
-    lost_bits,
-)
+from sweep.scattering.direct.general.transfer import MATCHING_BITS, Coefficients, Probe, lost_bits
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _ROUGH = 1e-4  # of the spacing: a rough scheme cannot place a zero more closely
@@ -109,9 +104,10 @@ def _ratios(probe: Probe, points: Sequence[mpc], gaps: Doubles) -> tuple[Complex
     return np.array(ratios), np.array(losses, float)
 
 
-def rough_zeros(probe: Probe, contour: Contour, spacing: float) -> tuple[Complexes, Doubles]:
+def rough_zeros(probe: Probe, contour: Contour) -> tuple[Complexes, Doubles]:
     """Those in the box, and the bits that each loses, from a column of first guesses."""
     count, box = contour.count, contour.box
+    spacing = probe.steps.pulse.spacing
     mean = contour.moment(1) / count
     heights = (np.arange(count) + 0.5) / count * min(2 * (mean.imag - box.bottom), box.top)
     z = (mean.real + spacing / 4 * _scatter(count).real).astype(np.complex128)
@@ -145,13 +141,12 @@ class Zeros:
     losses: Doubles  # in bits, as `_ratios` gives them
 
     @classmethod
-    def near(cls, probe: Probe, rough: Complexes, drifts: Complexes, spacing: float) -> "Zeros":
+    def near(cls, probe: Probe, rough: Complexes, drifts: Complexes) -> "Zeros":
         """From those of another scheme, and g'/g there."""
-        count = len(rough)
+        count, spacing = len(rough), probe.steps.pulse.spacing
         is_close = _gaps(rough[:, None] - rough, spacing) < _ROUGH * spacing
-        z = np.array(
-            [mpc(w) for w in rough + is_close * _ROUGH * spacing * _scatter(count)], object
-        )
+        apart = rough + is_close * _ROUGH * spacing * _scatter(count)
+        z = np.array(list(map(mpc, apart)), object)
         last, losses = np.full(count, np.inf), np.zeros(count)
         for _ in range(_MOST_ROUNDS):
             with gmpy2.context(precision=probe.bits + 64):
@@ -177,9 +172,8 @@ class Zeros:
         with gmpy2.context(precision=lost + good + 64):
             while right < good:
                 hoped = min(2 * right + 16, good)
-                steps = np.array(
-                    [a / slope for a, slope in transfer.slopes(z.tolist(), lost + hoped)]
-                )
+                found = transfer.slopes(z.tolist(), lost + hoped)
+                steps = np.array([a / slope for a, slope in found])
                 z -= steps
                 largest = np.abs(steps / self.gaps).max()
                 reached = min(2 * lost_bits(largest) - 8 if largest else hoped, hoped)

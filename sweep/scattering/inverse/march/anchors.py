@@ -140,11 +140,8 @@ class Dresser:
                 entries = [[value / self._height for value in values]]
                 entries += transfer.at_the_top() if transfer else []
                 gap = gmpy2.fsum([abs(entry[twinned] - entry[-1]) for entry in entries])
-                right = -float(
-                    gmpy2.log2(
-                        gap + self._solitons.unit / self._height * gmpy2.exp2(-self._bits[-1])
-                    )
-                )
+                last_place = self._solitons.unit / self._height * gmpy2.exp2(-self._bits[-1])
+                right = -float(gmpy2.log2(gap + last_place))
             if right >= _KEPT_BITS - 4 or self._bits[0] >= self._room:
                 break
             # Where nothing is right, the gap does not tell by how much the bits fell short.
@@ -159,7 +156,7 @@ class Dresser:
             return max([self._bound[0], *self._losses[-1:]])
         if not self._losses:
             return min(USUAL_LOSS * self._bound[0] + spread / 2, self._bound[0])
-        trend = self._losses[-1] - self._losses[-2:][0]
+        trend = self._losses[-1] - self._losses[-2] if len(self._losses) > 1 else 0.0
         return self._losses[-1] + max(trend, trend / 3) + _SPARE_BITS
 
     def _bits_for(self, loss: float, spread: float) -> list[int]:
@@ -183,10 +180,8 @@ class Dresser:
             lanes = [gmpy2.mpfr(place) / self._dressing.span for place in places.tolist()]
             # Nearer twins could measure a larger surplus of bits. But many terms hardly depend
             # on x, and would then round alike in both.
-            bits = min(
-                max(self._bits[0] / 5, _FAR_TWIN_BITS), self._bits[0] - spread / 2 - _SPARE_BITS
-            )
-            bits = max(bits, _KEPT_BITS + 4)
+            most = self._bits[0] - spread / 2 - _SPARE_BITS
+            bits = max(min(max(self._bits[0] / 5, _FAR_TWIN_BITS), most), _KEPT_BITS + 4)
             nudge = gmpy2.exp2(-gmpy2.mpfr(bits)) / math.e / bits_per_unit(self._dressing)
             twin = lanes[twinned] + nudge / self._dressing.span
             return lanes + [twin] * (LANES - len(lanes))

@@ -75,7 +75,9 @@ class Pace:
     def spacing(self, contour: Ellipse, noise: float) -> float:
         """0 if none would meet the aim."""
         folds = 2 * (math.log(self.aim / _SAFETY / noise) - self.folds(contour, 0))
-        return (folds >= _SHORTEST) * min(folds, _LONGEST) * self.eps / contour.growth(self.along)
+        if folds < _SHORTEST:
+            return 0.0
+        return min(folds, _LONGEST) * self.eps / contour.growth(self.along)
 
     def pays(self, s: Doubles) -> bool:
         """Whether sorted places are dense enough anywhere."""

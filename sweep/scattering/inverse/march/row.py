@@ -43,9 +43,8 @@ class _Anchor:
 
     def at(self, s: Doubles) -> Complexes:
         """Over (line, place)."""
-        return np.array(
-            [each.at(self.lane, (s - self.place) / self.eps) for each in self.stretches]
-        )
+        distances = (s - self.place) / self.eps
+        return np.array([each.at(self.lane, distances) for each in self.stretches])
 
 
 _Pair = tuple[_Anchor, _Anchor]
@@ -120,9 +119,8 @@ class _Walk:
         left, intervals = float(self._s[-1]) - origin, ANCHORS - 1 + first
         if left > (intervals + ANCHORS) * spacing:
             return origin + spacing * np.arange(first, first + ANCHORS)
-        share = left / (
-            intervals if left <= intervals * spacing * _STRETCH else intervals + ANCHORS
-        )
+        is_last = left <= intervals * spacing * _STRETCH
+        share = left / (intervals if is_last else intervals + ANCHORS)
         # A little more, so that rounding cannot leave the last point outside.
         return origin + max(share * (1 + 1e-6), spacing / 8) * np.arange(first, first + ANCHORS)
 
@@ -191,15 +189,10 @@ class _Walk:
         middle, points = (left.place + right.place) / 2, self._points_of(left, right)
         window = middle + _WINDOW * left.eps / _higher(left, right).growth(self._pace.along)
         before, after = np.split(self._s[points], [np.searchsorted(self._s[points], middle)])
-        from_left, from_right = (
-            left.at(np.append(window, before)),
-            right.at(np.append(window, after)),
-        )
-        gap = float(np.abs(from_left[:, : len(window)] - from_right[:, : len(window)]).max())
-        error = gap + max(left.error, right.error)
+        left_check, left_u = np.hsplit(left.at(np.append(window, before)), [len(window)])
+        right_check, right_u = np.hsplit(right.at(np.append(window, after)), [len(window)])
+        error = float(np.abs(left_check - right_check).max()) + max(left.error, right.error)
         if error <= self._limit:
-            self._u[:, points] = np.hstack(
-                [from_left[:, len(window) :], from_right[:, len(window) :]]
-            )
+            self._u[:, points] = np.hstack([left_u, right_u])
             self._marched[points], self._row.error = True, max(self._row.error, error)
         return math.inf if math.isnan(error) else error

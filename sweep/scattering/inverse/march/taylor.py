@@ -48,7 +48,7 @@ def _sums(fields: Values, R: Values, nodes: Values, weights: Values, n: int, alo
     fields[_U_RE + n], fields[_U_IM + n] = _imaginary(of_Y) * -2.0, _imaginary(of_X) * 2.0
     fields[_W_RE + n], fields[_W_IM + n] = _imaginary(moment_Y) * -2.0, _imaginary(moment_X) * 2.0
     rho = fields[0] * 0.0
-    for k in range(along_t * (n + 1)):
+    for k in range(n + 1 if along_t else 0):
         rho = rho + fields[_U_RE + k] * fields[_U_RE + n - k]
         rho = rho + fields[_U_IM + k] * fields[_U_IM + n - k]
     fields[_HALF_RHO + n] = rho * 0.5
@@ -197,9 +197,8 @@ class Marcher:
         kept = Array.zeros(len(stops) * R[0].size * LANES, 1)
         kept.data[:] = np.nan
         first_terms = self._R.data[::TERMS, :, 0, :anchors]
-        first_terms[:, 0], first_terms[:, 1] = (
-            part.reshape(anchors, -1).T for part in (R.real, R.imag)
-        )
+        by_entry = R.reshape(anchors, -1).T
+        first_terms[:, 0], first_terms[:, 1] = by_entry.real, by_entry.imag
         steps = bound(_march, series, edges, kept, stops, *self._arguments)()
         values = kept.data[:, 0, 0, :anchors] + 1j * kept.data[:, 1, 0, :anchors]
         at_stops = values.reshape(len(stops), -1, 3, anchors).transpose(0, 3, 1, 2)
