@@ -25,6 +25,7 @@ from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.data import InitialData
 from sweep.solvers.fixed import FixedRun
+from sweep.solvers.noise import Noise
 from sweep.solvers.settings import FixedMesh, Start, ToTolerance
 
 X, BROKEN = np.linspace(-1, 1, 257), Fraction(1)
@@ -42,7 +43,7 @@ def first_plan(data, t, aim, order=None):
 
 def solved(data, t, plan):
     """The error of one solve, and its last state."""
-    solver = AdaptiveSolve(data, [t], X)
+    solver = AdaptiveSolve(data, [t], X, Noise(data))
     state = solver.start(plan)
     while not solver.finished(state):
         solver.advance(state)

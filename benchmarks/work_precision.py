@@ -22,6 +22,7 @@ from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.data import InitialData
 from sweep.solvers.mesh import Mesh, Snapshot
+from sweep.solvers.noise import Noise
 from sweep.solvers.settings import Start, ToTolerance
 
 N, T, TARGET, X = 20, Fraction(3, 5), 1e-6, np.linspace(-1, 1, 2049)
@@ -56,7 +57,7 @@ def with_estimate(tolerance):
 
 
 def alone(plan):
-    solve = AdaptiveSolve(DATA, [T], X)
+    solve = AdaptiveSolve(DATA, [T], X, Noise(DATA))
     progress = solve.start(plan)
     while not solve.finished(progress):
         solve.advance(progress)

@@ -53,9 +53,8 @@ def _breaking(dataset: xarray.Dataset, case: cells.Point) -> tuple[float, float]
     if math.isinf(breaking[0]) and "profile" in given and "format" not in given:
         with contextlib.suppress(SweepError):  # the picture then goes without the mark
             amplitude, phase = given.get("amplitude", 1), given.get("phase") or None
-            return breaking_or_nan(
-                wave_of(given["profile"], None, given.get("eps", 1), amplitude, phase)
-            )
+            wave = wave_of(given["profile"], None, given.get("eps", 1), amplitude, phase)
+            return breaking_or_nan(wave)
     return breaking
 
 
@@ -99,9 +98,9 @@ def convergence(
     question = Question.checked(quantity, norm, window, options["average"])
     dataset, result = picturing.fits_of(data, N, eps, against, question, choices)
     if not (result[fitted_name(result)] > 0).any():
-        cause = "no run has been compared with the reference"
-        cause = cause if "against" in result.attrs else "no value is positive"
-        raise InputError(f"there is nothing to draw: {cause}")
+        if "against" not in result.attrs:
+            raise InputError("there is nothing to draw: no value is positive")
+        raise InputError("there is nothing to draw: no run has been compared with the reference")
     ax = _axes(ax, style.WIDTH, 3.8)
     _convergence.draw_convergence(ax, dataset, result)
     return ax
@@ -194,11 +193,13 @@ def snapshot(data: Data, ax: Axes | None = None, **choices: object) -> Axes:
     curves, absent = [], []
     for wave in waves:
         here = [time for time in times if wave.at(point | time).computed]
-        absent += [wave.label()] * (not here)
+        if not here:
+            absent.append(wave.label())
         for time in here:
-            part, when = wave.at(point | time), style.named(time) * (len(times) > 1)
+            part, when = wave.at(point | time), style.named(time) if len(times) > 1 else ""
             curves.append((", ".join(filter(None, [part.label(30), when])), part))
-    notes += [f"not computed: {', '.join(absent)}"] * bool(absent)
+    if absent:
+        notes.append(f"not computed: {', '.join(absent)}")
     ax = _axes(ax, style.WIDTH, 3.2)
     fields.draw_snapshot(ax, curves)
     ax.set_title(style.named(chosen | point | (times[0] if len(times) == 1 else {})), fontsize=10)

@@ -97,8 +97,9 @@ def per_cell(
 def collapsed(values: xarray.DataArray, dims: Sequence[str]) -> xarray.DataArray:
     """The largest value over those of the dimensions that are there; NaN if there is none."""
     values = values.reset_coords(drop=True)
-    if spread := [dim for dim in dims if dim in values.dims]:
-        values = values.fillna(-np.inf).max(spread, skipna=False)
+    present = [dim for dim in dims if dim in values.dims]
+    if present:
+        values = values.fillna(-np.inf).max(present, skipna=False)
         values = values.where(values > -np.inf)
     return values.compute(scheduler="threads")
 
@@ -128,9 +129,8 @@ def best_point(score: xarray.DataArray) -> Point:
     for dim in ranked:
         score = score.sortby(dim, ascending=dim == "eps")
     score = score.transpose(*ranked, ...)
-    places = dict(
-        zip(score.dims, np.unravel_index(score.values.argmax(), score.shape), strict=True)
-    )
+    best = np.unravel_index(score.values.argmax(), score.shape)
+    places = dict(zip(score.dims, best, strict=True))
     dims = [*(dim for dim in score.dims if dim not in ranked), *ranked]
     return {str(dim): score[dim].values.tolist()[places[dim]] for dim in dims}
 

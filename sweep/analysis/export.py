@@ -171,7 +171,7 @@ def _chosen(dataset: xarray.Dataset, names: Sequence[str], suffix: str) -> xarra
     if suffix == ".csv" and not names:
         has_runs = bool(dataset.sizes.get("run"))
         like = set(dataset["pde_status" if has_runs else "ist_status"].dims)
-        names = [name for name in ["eps"] if name in known]
+        names = ["eps"] if "eps" in known else []
         names += [str(name) for name, values in dataset.items() if set(values.dims) <= like]
     if not names:
         return dataset
@@ -192,8 +192,10 @@ def export(dataset: xarray.Dataset, path: Path, names: Sequence[str], *, replace
         cure = "" if path.is_dir() else ", or give --force to replace it"
         raise InputError(f"{path} exists; choose another name{cure}")
     chosen = _chosen(dataset, names, suffix)
-    if check := {".mat": _check_matlab, ".csv": _check_csv}.get(suffix):
-        check(chosen)
+    if suffix == ".mat":
+        _check_matlab(chosen)
+    if suffix == ".csv":
+        _check_csv(chosen)
     try:
         site = Path(tempfile.mkdtemp(prefix=".export-", dir=path.parent))
     except OSError as error:

@@ -8,7 +8,7 @@ import xarray
 from numpy.typing import ArrayLike
 
 from sweep.analysis import cells, doubts
-from sweep.analysis.formats import DAGGER
+from sweep.analysis.formats import DAGGER, with_margin
 from sweep.analysis.measures import measure_of
 from sweep.analysis.orders import STEPS
 from sweep.analysis.records import ORDERS
@@ -49,15 +49,9 @@ def _defined(result: xarray.Dataset) -> str:
 
 def _exponent(run: xarray.Dataset, place: Mapping[Hashable, xarray.DataArray]) -> str:
     fit = run.isel(place)
-    error = float(fit["alpha_stderr"])
-    digits = 3 if error < 0.0095 else 2
-    margin = f" ± {max(error, 0.001):.{digits}f}" if math.isfinite(error) else ""
-    dagger = DAGGER * doubts.in_doubt(fit)
-    point = {str(dim): fit[dim].item() for dim in place}
-    return (
-        _typeset(f"{float(fit['alpha']):.{digits}f}{margin}{dagger}")
-        + f" ({cells.described(point)})"
-    )
+    alpha = _typeset(with_margin(float(fit["alpha"]), float(fit["alpha_stderr"]), "±"))
+    point = cells.described({str(dim): fit[dim].item() for dim in place})
+    return f"{alpha}{DAGGER if doubts.in_doubt(fit) else ''} ({point})"
 
 
 def _rates(result: xarray.Dataset, reference: str) -> Iterator[str]:
@@ -67,10 +61,8 @@ def _rates(result: xarray.Dataset, reference: str) -> Iterator[str]:
     for label in labels[:_MOST_RUNS]:
         run = result.sel(run=label)
         alpha, dims = run["alpha"], list(run["alpha"].dims)
-        ends = list(
-            dict.fromkeys(_exponent(run, at) for at in (alpha.argmin(dims), alpha.argmax(dims)))
-        )
-        found = f"α = {ends[0]}" if len(ends) == 1 else f"α between {ends[0]} and {ends[1]}"
+        low, high = (_exponent(run, at) for at in (alpha.argmin(dims), alpha.argmax(dims)))
+        found = f"α = {low}" if low == high else f"α between {low} and {high}"
         if label == labels[0]:
             yield (
                 f"The {_defined(result)} between the run “{label}” and {reference} "
@@ -94,13 +86,12 @@ def _sizes(result: xarray.Dataset, reference: str) -> Iterator[str]:
 
 def findings(dataset: xarray.Dataset, result: xarray.Dataset | None) -> str:
     if result is None or result[measure_of(result).name].isnull().all():
-        errors = [
-            cells.per_cell(dataset, f"{kind}_error").values.ravel() for kind in ("ist", "pde")
-        ]
-        largest = np.fmax.reduce(np.concatenate(errors))
-        return "There is no rate to give, since no run has been compared with a reference." + (
-            f" The solutions' estimated error is at most {largest:.1e}." * math.isfinite(largest)
-        )
+        errors = (cells.per_cell(dataset, name).values for name in ("ist_error", "pde_error"))
+        largest = np.fmax.reduce(np.concatenate(list(errors), axis=None))
+        text = "There is no rate to give, since no run has been compared with a reference."
+        if math.isfinite(largest):
+            text += f" The solutions' estimated error is at most {largest:.1e}."
+        return text
     reference = reference_text(dataset, reference_of(result))
     sentences = list(_rates(result, reference)) or list(_sizes(result, reference))
     sentences += [f"{DAGGER} {note.replace('alpha =', 'α =')}" for note in doubts.notes(result, 1)]

@@ -44,6 +44,13 @@ def number(value: float | Decimal, form: str, mark: str = "") -> Phrase:
     return Phrase(text + mark, latex + _MARKS[mark])
 
 
+def with_margin(value: float, error: float, sign: str) -> str:
+    """An exponent and, after the sign for ±, its standard error if it has one."""
+    digits = 3 if error < 0.0095 else 2
+    margin = f" {sign} {max(error, 0.001):.{digits}f}" if math.isfinite(error) else ""
+    return f"{value:.{digits}f}{margin}"
+
+
 @dataclass(frozen=True)
 class Table:
     title: str
@@ -131,7 +138,7 @@ def as_latex(*tables: Table) -> str:
         for page, (header, rows) in enumerate(_pages(table)):
             used[stem] += 1
             label = stem if used[stem] == 1 else f"{stem}:{used[stem]}"
-            caption = _latex(table.title) + " (continued)" * bool(page)
+            caption = _latex(table.title) + (" (continued)" if page else "")
             caption = ". ".join([caption, *(_latex(note).rstrip(".") for note in table.notes)])
             floats.append("\n".join(_float(caption, label, header, rows)))
     held = (floats[first : first + _MOST_FLOATS] for first in range(0, len(floats), _MOST_FLOATS))

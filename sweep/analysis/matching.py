@@ -33,7 +33,8 @@ def nearest(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
 def places_of(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
     """The place of each wanted value on the axis, but for rounding; -1 where it has none."""
     wanted, axis = np.asarray(wanted, float), np.asarray(axis, float).ravel()
-    if not (known := axis[np.isfinite(axis)]).size:
+    known = axis[np.isfinite(axis)]
+    if not known.size:
         return np.full(wanted.shape, -1)
     places = nearest(wanted, axis)
     found, scale = axis[places], abs(known).max()
@@ -54,7 +55,8 @@ def within(values: ArrayLike, span: Span) -> NDArray[np.bool_]:
     values = np.asarray(values, float)
     inside = (span[0] <= values) & (values <= span[1])
     for end in span:
-        if (place := places_of(end, values)) >= 0:
+        place = places_of(end, values)
+        if place >= 0:
             inside |= np.isclose(values, values.flat[int(place)], _AS_PRINTED / 1000, 0)
     return inside
 

@@ -179,7 +179,7 @@ def _is_origin(dataset: xarray.Dataset, source: Source) -> xarray.DataArray:
     """The cells from which a given reference was cut."""
     if source.origin is None:
         return _NO
-    found = ~_NO
+    found = xarray.DataArray(True)
     for dim in dataset.indexes.keys() - {*source.origin.sizes, "x"}:
         found = found & (dataset[dim].reset_coords(drop=True) == source.origin[dim].item())
     return found

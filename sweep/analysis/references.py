@@ -31,7 +31,7 @@ def field_in(dataset: xarray.Dataset, name: str | None = None) -> xarray.DataArr
         if f"{stem}_imag" in fields:
             real, imaginary = fields.pop(f"{stem}_real"), fields.pop(f"{stem}_imag")
             fields[stem] = (real + 1j * imaginary).assign_attrs(real.attrs)
-    usual = [key for key in ("u", "rho") if key in fields] or list(fields) * (len(fields) == 1)
+    usual = list(fields) if len(fields) == 1 else [key for key in ("u", "rho") if key in fields]
     if name is None and usual:
         name = usual[0]
     if name is None or name not in fields:
@@ -69,7 +69,7 @@ def given_source(dataset: xarray.Dataset, field: xarray.DataArray, place: str = 
 def _fixed_in(field: xarray.DataArray) -> list[str]:
     """The dimensions of which the array holds one value, and so is the same along."""
     has_run = "run" in field.coords and not field["run"].ndim
-    return ["run"] * has_run + list(cells.selected(field))
+    return ["run", *cells.selected(field)] if has_run else [*cells.selected(field)]
 
 
 def _origin(dataset: xarray.Dataset, field: xarray.DataArray) -> xarray.Dataset | None:

@@ -23,12 +23,8 @@ from sweep.status import Status
 
 _MOST_PROBLEMS = 500
 _LONGEST_OPEN_TABLE = 40  # rows; a longer table is folded
-_MAIN_FIGURES = (
-    "convergence",
-    "refinement",
-    "space-time",
-    "traces",
-)  # the first one opens the page
+# The first of these that there is opens the page.
+_MAIN_FIGURES = ("convergence", "refinement", "space-time", "traces")
 
 
 def _figures(
@@ -75,7 +71,7 @@ def _accuracy(dataset: xarray.Dataset) -> Table:
         values = cells.per_cell(part, name)
         return format(float(values.max()), form) if values.notnull().any() else "-"
 
-    sources = [("IST", "ist", dataset)] * ("ist_status" in dataset)
+    sources = [("IST", "ist", dataset)] if "ist_status" in dataset else []
     sources += [(run, "pde", dataset.sel(run=run)) for run in dataset["run"].values.tolist()]
     forms = {"error": ".1e", "limbs": ".0f", "points": ",.0f", "steps": ",.0f"}
     rows = [
@@ -96,7 +92,7 @@ def _facts(dataset: xarray.Dataset) -> Iterator[tuple[str, str]]:
 
     def values(name: str) -> str:
         count = dataset.sizes[name]
-        return span_text(dataset[name], ".6g") + f" ({count:,} values)" * (count > 1)
+        return span_text(dataset[name], ".6g") + (f" ({count:,} values)" if count > 1 else "")
 
     if "N" in dataset.dims:
         yield "N", values("N")

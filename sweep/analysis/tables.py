@@ -160,7 +160,7 @@ def _of_run(
         yield _noted(_filled(table) if is_long else table, notes)
     for order in _orders_in(run):
         flags = run[f"{order}_flagged"]
-        title = joined(who, _order_text(order, "observed "), _ORDER_NOTE * bool(flags.any()))
+        title = joined(who, _order_text(order, "observed "), _ORDER_NOTE if flags.any() else "")
         yield _filled(_by_case_and_t(title, f"{label}-{order}", _Column(run[order], ".2f", flags)))
     if not brief and run["local_alpha"].notnull().any():
         title = joined(who, "local exponent, from the ", _heading(axis), " before")
@@ -184,7 +184,7 @@ def gaps(values: xarray.DataArray, reference: Source) -> list[str]:
     empty = cells.points_where(values.isnull().all(others), parameters) if parameters else []
     if empty:
         named = "; ".join(map(cells.described, empty[:_MOST_NAMED]))
-        more = f"; and {len(empty) - _MOST_NAMED:,} more" * (len(empty) > _MOST_NAMED)
+        more = f"; and {len(empty) - _MOST_NAMED:,} more" if len(empty) > _MOST_NAMED else ""
         notes.append(f"There is no distance for {named}{more}.")
     if reference.kind == "limit" and values.isnull().any():
         notes.append(
@@ -202,7 +202,7 @@ def _thinned(result: xarray.Dataset) -> tuple[xarray.Dataset, list[str]]:
     places = {dim: cells.spread(range(result.sizes[dim]), _WHEN_THINNED) for dim in long}
     shares = [f"{_WHEN_THINNED} of the {result.sizes[dim]:,} values of {dim}" for dim in long]
     note = f"This shows {' and '.join(shares)}; `sweep rates` gives all."
-    return result.isel(places), [note] * bool(long)
+    return result.isel(places), [note] if long else []
 
 
 def rate_tables(
@@ -236,9 +236,8 @@ def difference_table(found: xarray.Dataset, run: Source, other: Source) -> Table
         for source in (run, other)
     )
     note = flag_note(found["reason"], "marks a value in doubt")
-    title = joined(
-        Phrase("", "The "), _measure_text(found), " between ", first, " and ", second, note
-    )
+    what = joined(_measure_text(found), " between ", first, " and ", second)
+    title = joined(Phrase("", "The "), what, note)
     label = f"{run.name}-{other.name}-{measure_of(found).name}"
     table = _by_case_and_t(title, label, _Column(found["value"], ".4e", found["reason"] != ""))
     return _noted(table, gaps(found["value"], run if run.kind == "limit" else other))

@@ -1,6 +1,6 @@
 """Checking the arguments of the public functions, by the rules of a study file."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
 from typing import SupportsFloat, TypeAlias
 
@@ -20,7 +20,11 @@ from sweep.scattering.solitons import MAX_N
 
 Real: TypeAlias = SupportsFloat | str  # any real number, a 0-d array, or text such as "1/3"
 
+# Of x, which comes as an mpmath number, a float or an array, whichever the function takes.
+UserFunction: TypeAlias = Callable[..., object]
+
 _MAX_ITEMS = 2**24  # of a sequence that is not an array, and may have no end
+_MAX_VALUES = 2**28  # of a result
 _ROW_NAMES = ("index", "row", "rows", "dim_0")
 
 
@@ -46,6 +50,19 @@ def coordinates(name: str, values: object) -> NDArray[np.float64]:
         if not np.isfinite(array).all():
             raise InputError("must be finite, but holds NaN or infinity")
         return array
+
+
+def check_count(x: NDArray[np.float64], t: NDArray[np.float64]) -> None:
+    if x.size * t.size > _MAX_VALUES:
+        raise InputError(f"x and t give more values than the limit of {_MAX_VALUES:,}")
+
+
+def over_grid(
+    values: np.ndarray, x: NDArray[np.float64], t: NDArray[np.float64]
+) -> xarray.Variable:
+    """Values over (t, x), less any dimension whose coordinate was given as a number."""
+    dims = [name for name, given in (("t", t), ("x", x)) if given.ndim]
+    return xarray.Variable(dims, values.reshape(t.shape + x.shape))
 
 
 def _doubles(values: object) -> NDArray[np.float64]:

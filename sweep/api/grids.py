@@ -3,10 +3,11 @@
 import numpy as np
 import xarray
 
-from sweep.api.arguments import coordinates
+from sweep.api.arguments import check_count, coordinates, over_grid
 from sweep.api.waiting import shown_if_slow
 from sweep.errors import InputError, SweepError
 from sweep.initial.wave import Wave
+from sweep.inputs.ranges import MAX_COORDINATE
 from sweep.inputs.text import at
 from sweep.inputs.values import positive
 from sweep.multifloat.array import Doubles
@@ -14,9 +15,7 @@ from sweep.scattering.data import Recipe
 from sweep.scattering.inverse.evaluation import Evaluation, distinct_points
 from sweep.scattering.inverse.solution import Solution
 from sweep.scattering.recipes import remembered
-from sweep.study.size import MAX_COORDINATE
 
-_MAX_VALUES = 2**28
 _ROUNDING = 1e-14  # of max |u|: an error below it is that of the doubles themselves
 
 
@@ -26,8 +25,7 @@ def checked_grid(x: object, t: object, tolerance: object) -> tuple[Doubles, Doub
         tolerance = float(positive(tolerance))
     if np.abs(t).max() > MAX_COORDINATE:
         raise InputError(f"t: has values past the limit of ±{MAX_COORDINATE:.0e}")
-    if x.size * t.size > _MAX_VALUES:
-        raise InputError(f"x and t give more values than the limit of {_MAX_VALUES:,}")
+    check_count(x, t)
     return x, t, tolerance
 
 
@@ -59,8 +57,7 @@ def evaluated(recipe: Recipe, x: Doubles, t: Doubles, tolerance: float) -> Evalu
 
 def labelled(result: Evaluation, x: Doubles, t: Doubles, **attributes: object) -> xarray.DataArray:
     return xarray.DataArray(
-        result.u.reshape(t.shape + x.shape),
-        dims=["t"] * t.ndim + ["x"] * x.ndim,
+        over_grid(result.u, x, t),
         coords={"t": t, "x": x},
         name="u",
         attrs={"error": float(result.error), **attributes},

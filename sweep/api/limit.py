@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
-from sweep.api.arguments import Real, coordinates
+from sweep.api.arguments import Real, check_count, coordinates, over_grid
 from sweep.contexts import isolated
 from sweep.errors import InputError
 from sweep.initial.formula import Formula
@@ -17,8 +17,6 @@ from sweep.inputs.text import at
 from sweep.inputs.values import number, positive
 from sweep.limit.breaking import breaking_or_nan, first_breaking
 from sweep.limit.flow import limit_flow
-
-_MAX_VALUES = 2**28
 
 
 @isolated
@@ -100,8 +98,7 @@ def dispersionless(
     """
     data = _wave(profile, amplitude, phase)
     places, times = coordinates("x", x), coordinates("t", t)
-    if places.size * times.size > _MAX_VALUES:
-        raise InputError(f"x and t give more values than the limit of {_MAX_VALUES:,}")
+    check_count(places, times)
     rho, velocity = np.empty((2, times.size, places.size))
     error = np.nan
     for row, time in enumerate(times.ravel().tolist()):
@@ -111,12 +108,8 @@ def dispersionless(
     breaking = breaking_or_nan(data)
     if not math.isnan(breaking.time):
         attributes |= {"breaking_time": breaking.time, "breaking_x": breaking.x}
-    dims, shape = ["t"] * times.ndim + ["x"] * places.ndim, times.shape + places.shape
-    return xarray.Dataset(
-        {"rho": (dims, rho.reshape(shape)), "velocity": (dims, velocity.reshape(shape))},
-        coords={"t": times, "x": places},
-        attrs=attributes,
-    )
+    fields = {"rho": over_grid(rho, places, times), "velocity": over_grid(velocity, places, times)}
+    return xarray.Dataset(fields, {"t": times, "x": places}, attributes)
 
 
 def _wave(profile: object, amplitude: object, phase: object) -> Wave:

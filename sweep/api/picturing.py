@@ -106,8 +106,8 @@ def colours_of(cmap: object, vmin: object, vmax: object, brightest: float) -> Co
 def waves_of(data: Data, choices: Choices) -> tuple[xarray.Dataset, list[Pictured], cells.Point]:
     """The dataset, those of its solutions that are chosen and have values, and what is fixed."""
     if isinstance(data, xarray.Dataset) and not set(cells.FIELDS) & data.keys():
-        for name in {"u", "rho"} & data.keys():
-            data = data[name].assign_attrs(data.attrs)
+        names = [name for name in ("u", "rho") if name in data]
+        data = data[names[0]].assign_attrs(data.attrs) if names else data
     if isinstance(data, xarray.DataArray) and data.dtype.kind in "iufc":
         name = "u_ist" if data.name == "u_ist" else "u_pde"
         data = data.to_dataset(name=name).assign_attrs(data.attrs)
@@ -115,14 +115,13 @@ def waves_of(data: Data, choices: Choices) -> tuple[xarray.Dataset, list[Picture
     if not any(name in dataset and "x" in dataset[name].indexes for name in cells.FIELDS):
         raise InputError("this picture needs a solution along x: a store, or an array over (t, x)")
     runs = choices.get("run")
-    names = None if runs is None else [str(item) for item in items_of(runs, _MOST_CHOICES)]
     dataset = _without_repeats(cells.windowed(dataset, None))
     dataset, fixed = chosen_from(dataset, choices | {"run": None})
     found = waves(dataset)
-    if names is not None:
-        wanted = {
-            s for n in names for s in ([IST] if n.lower() == IST else cells.labels_of(dataset, n))
-        }
+    if runs is not None:
+        wanted: list[str] = []
+        for name in map(str, items_of(runs, _MOST_CHOICES)):
+            wanted += [IST] if name.lower() == IST else cells.labels_of(dataset, name)
         found = [wave for wave in found if wave.name in wanted]
     if not any(wave.computed.any() for wave in found):
         raise InputError("there is nothing to draw: that solution has not been computed")
@@ -135,13 +134,11 @@ def waves_of(data: Data, choices: Choices) -> tuple[xarray.Dataset, list[Picture
 def spectra_of(data: Data, choices: Choices) -> xarray.Dataset:
     """The eigenvalues alone, in memory and as doubles."""
     if isinstance(data, xarray.DataArray):
-        data = (
-            data.to_dataset().assign_attrs(data.attrs) if data.name in NAMES else xarray.Dataset()
-        )
-    is_transform = isinstance(data, xarray.Dataset) and "log_constant" in data
-    dataset = (
-        data if isinstance(data, xarray.Dataset) and is_transform else selections.dataset_of(data)
-    )
+        data = xarray.Dataset({data.name: data} if data.name in NAMES else {}, attrs=data.attrs)
+    if isinstance(data, xarray.Dataset) and "log_constant" in data:  # from `sweep.spectrum`
+        dataset, is_transform = data, True
+    else:
+        dataset, is_transform = selections.dataset_of(data), False
     names = [name for name in NAMES if name in dataset]
     if names and "k" in dataset.dims:
         dataset = chosen_from(dataset[names], choices)[0].compute(scheduler="threads")

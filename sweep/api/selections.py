@@ -38,7 +38,8 @@ def dataset_of(data: object) -> xarray.Dataset:
         if empty:
             raise InputError(f"the selection is empty: it has no {empty[0]} left")
         return data
-    if isinstance(path := scalar(data), str | os.PathLike):
+    path = scalar(data)
+    if isinstance(path, str | os.PathLike):
         return open_dataset(path)
     kind = f"DataArray {data.name!r}" if isinstance(data, xarray.DataArray) else type(data).__name__
     raise InputError(f"give the path of a store or its xarray.Dataset, not a {kind}")
@@ -58,7 +59,8 @@ def only_run(dataset: xarray.Dataset) -> tuple[xarray.Dataset, str]:
     """The dataset and its one run, which gets a label if selecting it has dropped its own."""
     if "run" not in dataset.coords and "u_pde" in dataset and "run" not in dataset.dims:
         dataset = dataset.assign_coords(run="the run")
-    if len(labels := cells.run_setting(dataset, "run")) != 1:
+    labels = cells.run_setting(dataset, "run")
+    if len(labels) != 1:
         known = f"one of {', '.join(map(repr, labels))}" if labels else '"ist" or "limit"'
         raise InputError(f"say which run to take: {known}")
     return dataset, labels[0]

@@ -1,12 +1,11 @@
 """The solution of the equation for given data, evaluated in the calling process."""
 
-from collections.abc import Callable
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import xarray
 from numpy.typing import ArrayLike
 
-from sweep.api.arguments import Real, wave_of
+from sweep.api.arguments import Real, UserFunction, wave_of
 from sweep.api.engines import Call, solved
 from sweep.api.grids import checked_grid, labelled, names_of
 from sweep.contexts import isolated
@@ -20,14 +19,14 @@ Method = Literal["inverse-scattering", "split-step"]
 
 @isolated
 def solve(
-    profile: str | Callable[[Any], Any] | xarray.DataArray,
+    profile: str | UserFunction | xarray.DataArray,
     x: ArrayLike,
     t: ArrayLike,
     *,
     N: Real | None = None,
     eps: Real | None = None,
     amplitude: Real = 1,
-    phase: str | Callable[[Any], Any] | None = None,
+    phase: str | UserFunction | None = None,
     domain: tuple[Real, Real] | None = None,
     tolerance: Real = 1e-8,
     method: Method | None = None,

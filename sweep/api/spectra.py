@@ -3,16 +3,17 @@
 import math
 from fractions import Fraction
 
+import gmpy2
 import mpmath
 import numpy as np
 from gmpy2 import mpfr
-from mpmath import libmp
 from numpy.typing import NDArray
 
 from sweep.api.arguments import Real, profile_of, soliton_count
 from sweep.api.waiting import shown_if_slow
 from sweep.contexts import isolated
 from sweep.errors import InputError
+from sweep.inputs.exact import to_mpmath
 from sweep.inputs.text import at, shown
 from sweep.inputs.values import positive, whole
 from sweep.scattering.direct.digits import exact_heights
@@ -105,6 +106,5 @@ def _bits(digits: Real, most: int) -> int:
 
 
 def _imaginary(heights: list[mpfr], bits: int) -> list[mpmath.mpc]:
-    # From raw parts, because mpmath's constructors round to a precision that all threads share.
-    parts = (libmp.from_man_exp(*map(int, h.as_mantissa_exp()), bits, "n") for h in heights)
-    return [mpmath.mp.make_mpc((libmp.fzero, part)) for part in parts]
+    with gmpy2.context(precision=bits):
+        return [to_mpmath(gmpy2.mpc(0, +height)) for height in heights]

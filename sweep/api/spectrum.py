@@ -1,20 +1,18 @@
 """The scattering transform of any decaying data."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import gmpy2
-import mpmath
 import numpy as np
 import xarray
 from gmpy2 import mpc
-from mpmath import libmp
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.api.arguments import Real, coordinates, wave_of
+from sweep.api.arguments import Real, UserFunction, coordinates, wave_of
 from sweep.contexts import isolated
 from sweep.errors import InputError
+from sweep.inputs.exact import to_mpmath
 from sweep.inputs.text import at
 from sweep.inputs.values import positive, whole
 from sweep.scattering.direct.general.transform import Errors, transformed
@@ -26,13 +24,13 @@ _MEANINGLESS = 1e-2  # an error for which a looser tolerance is no advice
 
 @isolated
 def spectrum(
-    profile: str | Callable[[Any], Any] | xarray.DataArray,
+    profile: str | UserFunction | xarray.DataArray,
     lam: ArrayLike | None = None,
     *,
     N: Real | None = None,
     eps: Real | None = None,
     amplitude: Real = 1,
-    phase: str | Callable[[Any], Any] | None = None,
+    phase: str | UserFunction | None = None,
     tolerance: Real = 1e-10,
     digits: Real | None = None,
 ) -> xarray.Dataset:
@@ -123,11 +121,7 @@ def _in_doubles(dims: list[str], values: NDArray[np.complex128], error: float) -
 
 
 def _in_mpmath(values: Sequence[mpc], error: float) -> xarray.Variable:
-    # From raw parts, because mpmath's constructors round to a precision that all threads share.
-    numbers = np.empty(len(values), object)
-    for k, value in enumerate(values):
-        parts = (map(int, part.as_mantissa_exp()) for part in (value.real, value.imag))
-        numbers[k] = mpmath.mp.make_mpc(tuple(libmp.from_man_exp(*part) for part in parts))
+    numbers = np.array([to_mpmath(value) for value in values], object)
     return xarray.Variable("k", numbers, {"error": error})
 
 

@@ -18,11 +18,10 @@ def shown_if_slow(name: str) -> Iterator[Callable[[float], None]]:
 
     def report(fraction: float) -> None:
         nonlocal bar, total, skipped
+        gone = time.monotonic() - start
         if bar:
             bar.update(total * (fraction - skipped) / (1 - skipped), [name])
-        elif (
-            watched and 0 < fraction < 1 and (gone := time.monotonic() - start) > _PATIENCE_SECONDS
-        ):
+        elif watched and 0 < fraction < 1 and gone > _PATIENCE_SECONDS:
             total, skipped = gone / fraction - gone, fraction
             bar = stack.enter_context(shown_progress(total))
             bar.update(0.0, [name])

@@ -108,9 +108,8 @@ def diff_command(store: str, run: str, other: str, options: Options, format: str
     dataset, _, measure = question.put_to(dataset, {"run": first, "other": second})
     found = compare(dataset, first, second, measure)
     columns = {measure.name: found["value"], f"{measure.name}_error": found["error"]}
-    listed = xarray.Dataset(
-        columns | {"flagged": found["reason"] != "", "flag_reason": found["reason"]}
-    )
+    flags = {"flagged": found["reason"] != "", "flag_reason": found["reason"]}
+    listed = xarray.Dataset(columns | flags)
     if format == "json":
         print(json.dumps(records(listed, list(map(str, listed)))[1], indent=1))
     elif format == "csv":

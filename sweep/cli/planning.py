@@ -51,11 +51,9 @@ def _where(cases: list[Case]) -> str:
     first = described(cases[0])
     if len(cases) == 1:
         return f"at {first}"
-    return (
-        f"from {first} up"
-        if list(cases[0]) == ["N"]
-        else f"in {len(cases):,} cases, such as {first}"
-    )
+    if list(cases[0]) == ["N"]:
+        return f"from {first} up"
+    return f"in {len(cases):,} cases, such as {first}"
 
 
 def _impractical(spec: Spec, works: list[SteppingWork]) -> list[str]:

@@ -72,7 +72,7 @@ def _table(found: xarray.Dataset, dim: str, digits: int | None) -> Table:
         columns.append([number(row[column], form) for row in rows])  # type: ignore[arg-type]
     eps, error = number(found.attrs["eps"], ".10g"), number(found.attrs["error"], ".0e")
     title = joined(_TITLES[dim], Phrase(" at eps = ", r" at $\varepsilon =$ "), eps, ", to ", error)
-    notes = ["There are no eigenvalues."] * (not rows)
+    notes = [] if rows else ["There are no eigenvalues."]
     return Table(title, header, [list(row) for row in zip(*columns, strict=True)], 1, dim, notes)
 
 

@@ -16,6 +16,13 @@ from sweep.inputs.text import at, shown
 from sweep.inputs.values import whole
 
 SYSTEMS = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF", "htcondor": "HTCondor"}
+_UNUSED = {
+    "slurm": {"resource_spec", "disk"},
+    "pbs": {"disk"},
+    "sge": {"disk"},
+    "lsf": {"resource_spec", "disk"},
+    "htcondor": {"resource_spec", "walltime", "queue", "account"},
+}
 
 
 @dataclass(frozen=True)
@@ -87,18 +94,10 @@ def read_cluster_file(path: Path) -> ClusterFile:
             raise InputError("give interface or host, not both")
         if table["system"] == "htcondor":
             required(table, "disk")
-        for key in table.keys() & _UNUSED[table["system"]]:
-            raise InputError(f"{key} does not apply to {table['system']}; remove it")
+        unused = table.keys() & _UNUSED[table["system"]]
+        if unused:
+            raise InputError(f"{min(unused)} does not apply to {table['system']}; remove it")
         if "walltime" in table:
             with at("walltime:"):
                 table["walltime"] = read_walltime(table["walltime"], table["system"])
         return ClusterFile(**table)
-
-
-_UNUSED = {
-    "slurm": {"resource_spec", "disk"},
-    "pbs": {"disk"},
-    "sge": {"disk"},
-    "lsf": {"resource_spec", "disk"},
-    "htcondor": {"resource_spec", "walltime", "queue", "account"},
-}

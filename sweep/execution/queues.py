@@ -11,7 +11,7 @@ import os
 import re
 import subprocess
 import tempfile
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -154,6 +154,25 @@ class Queue(abc.ABC):
             raise errors[0]
 
 
+class OneByOneQueue(Queue):
+    """A system that is asked about one job at a time."""
+
+    @abc.abstractmethod
+    def ids_of(self, name: str) -> list[str]:
+        """Those of the jobs that it lists under this name."""
+
+    @abc.abstractmethod
+    def entry(self, ticket: Ticket) -> Entry: ...
+
+    def find(self, names: Collection[str]) -> list[Ticket]:
+        """A name is one job's, so an answer with several ids proves nothing."""
+        answers = {name: self.ids_of(name) for name in names}
+        return [Ticket(name, ids[0]) for name, ids in answers.items() if len(ids) == 1]
+
+    def entries(self, tickets: Collection[Ticket]) -> dict[Ticket, Entry]:
+        return {ticket: self.entry(ticket) for ticket in tickets}
+
+
 def call(words: Sequence[str], stdin: str = "") -> str:
     """What one of the system's commands prints."""
     try:
@@ -193,12 +212,6 @@ def call_about_job(words: Sequence[str]) -> str:
 def state_of(word: str, states: Mapping[State, str]) -> State:
     """`states` gives the system's words for each state, with spaces between them."""
     return next((state for state, words in states.items() if word in words.split()), State.LISTED)
-
-
-def found_one_by_one(names: Collection[str], ids_of: Callable[[str], list[str]]) -> list[Ticket]:
-    """A name is one job's, so an answer with several ids proves nothing."""
-    answers = {name: ids_of(name) for name in names}
-    return [Ticket(name, ids[0]) for name, ids in answers.items() if len(ids) == 1]
 
 
 def log_ending(directory: Path, number: str) -> str:

@@ -123,10 +123,8 @@ class ScatteringJob:
         self._history = self._name(recipe)
         if isinstance(step, ScatteringData):
             self.seconds_done = self._work.spectrum_seconds
-            cells = (self._cells(field, step) for field in self._work.fields if len(field.times))
-            self._ready = itertools.chain(
-                self._eigenvalues(step), itertools.chain.from_iterable(cells)
-            )
+            cells = [self._cells(field, step) for field in self._work.fields if len(field.times)]
+            self._ready = itertools.chain(self._eigenvalues(step), *cells)
             return
         # Another CPU could choose other grids, and a part belongs to all that went before it.
         self._history, lacking = self._name(step.identity), []

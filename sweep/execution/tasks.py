@@ -40,9 +40,8 @@ class Failure:
     def of(cls, error: Exception) -> "Failure":
         if isinstance(error, MemoryError):
             return cls(f"out of memory: {error}", transient=True)
-        return cls(
-            str(error) if isinstance(error, SweepError) else f"{type(error).__name__}: {error}"
-        )
+        kind = "" if isinstance(error, SweepError) else f"{type(error).__name__}: "
+        return cls(f"{kind}{error}")
 
 
 @dataclass(frozen=True)

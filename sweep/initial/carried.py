@@ -98,7 +98,7 @@ def _recognised(shape: Formula, phase: Formula | None) -> tuple[Formula, Constan
         if not _is_carried(shape, phase, _value(centre), np.append(spread, suspects(places))):
             return None
         tree = _shifted(_modulus(shape.tree), centre)
-        tree = ("abs", tree) if Formula(tree, "").function()(mpfr(0)) < 0 else tree
+        tree = ("abs", tree) if Formula(tree).function()(mpfr(0)) < 0 else tree
     hump = Formula(tree, written(tree))
     return None if hump_fault(hump) else (hump, centre)
 
@@ -204,7 +204,7 @@ def _shifted(tree: Tree, centre: Constant) -> Tree:
     if linear is None:
         name, operands = split(tree)
         return (name, *(_shifted(operand, centre) for operand in operands))
-    rest = _constant(_value_at, Formula(tree, ""), centre)
+    rest = _constant(_value_at, Formula(tree), centre)
     return ("+", linear, leaf_of(rest)) if rest else linear
 
 

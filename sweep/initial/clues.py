@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from sweep.initial.doubles import Points, Shape
 from sweep.initial.formula import Formula
 from sweep.initial.python_function import PythonFunction
-from sweep.initial.samples import Domain
 from sweep.initial.tree import Tree, contains, switches
 from sweep.initial.work import limited_work
+from sweep.inputs.values import Domain
 
 FURTHEST = 1e4  # the reach of sampling
 _FURTHEST_PART = 1e15  # the reach of a formula's parts; past it, a double holds no x to within 1
@@ -74,7 +74,7 @@ def _parts(tree: Tree) -> Iterator[Tree]:
 
 
 def _real_part(tree: Tree) -> _Score:
-    formula = Formula(tree, "")
+    formula = Formula(tree)
     return lambda x: formula.on_array(x).real
 
 

@@ -157,9 +157,8 @@ def _resolved(evaluate: Evaluate, stretch: _Stretch, noise: float, most_points: 
         is_resolved = band.explains(stretch.x, stretch.values)
         if is_resolved or 4 * points > most_points:
             inside = (low <= x) & (x <= high)
-            return Detail(
-                x[inside], values[inside], spacing, noise, band, is_resolved, stretch.is_tail
-            )
+            x, values = x[inside], values[inside]
+            return Detail(x, values, spacing, noise, band, is_resolved, stretch.is_tail)
         points *= 4
 
 

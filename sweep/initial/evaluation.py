@@ -278,9 +278,8 @@ def on_array(tree: Tree, x: Values) -> Values:
         lost = np.isnan(values)
         if off_axis and lost.any():
             values[lost] = _compose(tree, past_overflow(), True)(points[lost])
-        if not may_be_singular(tree, on_axis=not off_axis):
-            return values.reshape(x.shape)[()]
-        _mend(tree, points, values)
+        if may_be_singular(tree, on_axis=not off_axis):
+            _mend(tree, points, values)
         return values.reshape(x.shape)[()]
 
 
@@ -312,7 +311,7 @@ def _doubtful(
     """Where doubles lose more than the rounding of x accounts for, and a nudge's effect there."""
     off_axis = np.iscomplexobj(x)
     plain, nudged = _in_doubles(tree, off_axis), _in_doubles(tree, off_axis, nudged=True)
-    generic = np.abs(plain(_GENERIC_POINTS.astype(x.dtype)) + 0 * _GENERIC_POINTS)
+    generic = np.abs(plain(_GENERIC_POINTS.astype(x.dtype)))
     scale = np.abs(values) + np.median(np.nan_to_num(generic, posinf=0)) / _WORST_CONDITION
     moved = np.abs(nudged(x) - values)
     found = np.flatnonzero(~(moved < _WORST_CONDITION * _DOUBLE_NUDGE * scale) & (moved != 0))

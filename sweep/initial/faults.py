@@ -64,7 +64,8 @@ def _decays(scan: Scan) -> bool:
             return False
     tails = scan.sizes.copy()
     for island in islands_of(scan):  # a far hump is no tail
-        tails[island.points] *= island.has_slow_tail
+        if not island.has_slow_tail:
+            tails[island.points] = 0
     for detail in scan.details:
         if not detail.is_tail:
             tails[(detail.x[0] <= scan.x) & (scan.x <= detail.x[-1])] = 0

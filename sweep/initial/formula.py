@@ -9,16 +9,14 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.initial import evaluation
 from sweep.initial.constants import check_constants, substituted
-from sweep.initial.operations import FUNCTIONS, Function
+from sweep.initial.operations import FUNCTIONS, Function, Values
 from sweep.initial.spelling import ILL_FORMED, source_of
 from sweep.initial.tree import Computed, Tree, contains, is_real, is_zero, names_in, parity, written
 from sweep.inputs.choices import closest
@@ -43,6 +41,7 @@ _ALIASES |= {"maximum": "max", "minimum": "min", "absolute": "abs", "fabs": "abs
 _ALIASES |= {"power": "^", "pow": "^"}
 _ARGUMENTS = dict.fromkeys(FUNCTIONS, 1) | {"max": 2, "min": 2, "^": 2, "noise": 4}
 _FUNCTION_NAMES = (*FUNCTIONS, "random", "noise")
+_EXAMPLES = {"random": "random(k, seed)", "noise": "noise(x, period, modes, seed)"}
 # NumPy's own max and min reduce an array, and take an axis second.
 _IN_MODULES = {*FUNCTIONS, *_ALIASES, "pi", "e"} - {"max", "min"}
 _NO_EPS = (
@@ -57,7 +56,7 @@ class Formula:
     """A function of x. Two formulas are equal when they differ only in spelling."""
 
     tree: Tree
-    text: str = field(compare=False)
+    text: str = field(default="", compare=False)  # as it was typed; a part of a formula has none
     parameters: frozenset[str] = field(default=frozenset(), compare=False)  # those that it names
 
     @classmethod
@@ -94,7 +93,7 @@ class Formula:
     def on_numbers(self, x: list[mpfr | mpc]) -> list[mpfr | mpc]:
         return list(map(self.function(), x))
 
-    def on_array(self, x: NDArray[Any]) -> NDArray[Any]:
+    def on_array(self, x: Values) -> Values:
         """In double precision, in the shape of x; complex if either x or the formula is."""
         return evaluation.on_array(self.tree, x)
 
@@ -212,10 +211,8 @@ class _Reader:
         if name in self._leaves:
             return ("exp", Fraction(1)) if name == "e" else name
         if name in _FUNCTION_NAMES:
-            example = {"random": "(k, seed)", "noise": "(x, period, modes, seed)"}.get(
-                name, "(x)^2"
-            )
-            raise InputError(f'needs an argument for {name}, as in "{name}{example}"')
+            example = _EXAMPLES.get(name, f"{name}(x)^2")
+            raise InputError(f'needs an argument for {name}, as in "{example}"')
         if name == "eps":
             raise InputError(_NO_EPS)
         known = ", ".join(["x", *self._parameters, "pi", "e"])

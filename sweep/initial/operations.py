@@ -113,7 +113,8 @@ def _tamed(operation: Callable[..., mpfr | mpc]) -> Callable[..., mpfr | mpc]:
         if abs(gmpy2.get_exp(z.real)) + abs(gmpy2.get_exp(z.imag)) < _NEVER_HIDDEN:
             return z
         hidden = max(gmpy2.mul_2exp(abs(z), -2 * gmpy2.get_context().precision), _UNDERFLOW)
-        return mpc(*(part * (abs(part) > hidden) for part in (z.real, z.imag)))
+        # A zero keeps its sign, which chooses the side of a branch cut.
+        return mpc(*(part if abs(part) > hidden else 0 * part for part in (z.real, z.imag)))
 
     return tamed
 

@@ -124,9 +124,10 @@ def _extent(shape: Formula, fraction: float) -> float:
 @functools.lru_cache(maxsize=64)
 def _area(shape: Formula, bits: int) -> mpfr:
     rule = _area_rule(shape)
-    if rule and (area := _trapezoid_area(shape, bits, rule[0], 4 * rule[1])):
-        return area
-    raise InputError(f"the profile {shown(shape.text)} {_ROUGH}")
+    area = _trapezoid_area(shape, bits, rule[0], 4 * rule[1]) if rule else None
+    if not area:
+        raise InputError(f"the profile {shown(shape.text)} {_ROUGH}")
+    return area
 
 
 @functools.lru_cache(maxsize=1024)
@@ -207,9 +208,9 @@ def _hump_fault(shape: Formula) -> str | None:
             return "is not defined at x = 0"
         scale = width if height > 0 and SMALLEST / 10 < width < 1e9 else mpfr(1)
         x = _until_faint(f, (scale * gmpy2.sinh(mpfr(j) / 256) for j in range(256 * 12)))
-        if fault := _sampled_fault(f, x):
-            return fault
-        if fault := _sampled_fault(f, sorted({*x, *map(mpfr, _suspects(shape))})):
+        fault = _sampled_fault(f, x)  # first, since it needs no survey
+        fault = fault or _sampled_fault(f, sorted({*x, *map(mpfr, _suspects(shape))}))
+        if fault:
             return fault
         if width > 1e9 or not _decays_rapidly(f, width):
             return "is not rapidly decaying: it must fall faster than every power of x"
@@ -254,11 +255,10 @@ def _sampled_fault(f: Function, x: list[mpfr]) -> str | None:
         if not vanished or abs(right) > faint or abs(left) > faint:
             samples.append((point, right, left))
     for point, right, left in samples:
-        if not (gmpy2.is_nan(right) or gmpy2.is_nan(left)):
-            if abs(right - left) > slack * (abs(right) + abs(samples[0][1])):
-                return f"is not even: it differs at x = ±{point:.4g}"
-            continue
-        return f"is not defined at x = {point if gmpy2.is_nan(right) else -point:.4g}"
+        if gmpy2.is_nan(right) or gmpy2.is_nan(left):
+            return f"is not defined at x = {point if gmpy2.is_nan(right) else -point:.4g}"
+        if abs(right - left) > slack * (abs(right) + abs(samples[0][1])):
+            return f"is not even: it differs at x = ±{point:.4g}"
     for point, value, _ in samples[1:]:
         if value <= 0:
             return f"is not positive: it is {value:.4g} at x = {point:.4g}"

@@ -94,7 +94,8 @@ class PythonFunction:
         with _MPMATH_IN_USE, mpmath.workprec(gmpy2.get_context().precision + _GUARD_BITS):
             seen = False
             for index in sorted(range(len(x)), key=lambda index: abs(x[index])):
-                if (side := x[index] > 0) in ended:
+                side = x[index] > 0
+                if side in ended:
                     continue
                 value = self._at(mpmath.mpf(exact_pair(x[index])))
                 values[index] = _converted(value)

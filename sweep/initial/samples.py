@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from sweep.errors import InputError
 from sweep.initial.interpolation import Complex, interpolated
 from sweep.initial.uniform import UNEVENNESS, last_place, uniform_grid
-
-Domain = tuple[Fraction, Fraction]
+from sweep.inputs.values import Domain
 
 MIN_SAMPLES, MAX_SAMPLES = 16, 2**22
 

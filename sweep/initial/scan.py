@@ -21,7 +21,8 @@ from sweep.initial.doubles import (
 )
 from sweep.initial.formula import Formula
 from sweep.initial.python_function import PythonFunction
-from sweep.initial.samples import Domain, Samples
+from sweep.initial.samples import Samples
+from sweep.inputs.values import Domain
 
 Phase = Formula | PythonFunction | None
 
@@ -125,12 +126,7 @@ def _noise(shape: Shape, x: Points, weights: Points | None = None) -> float:
 
 
 def _phase_details(
-    shape: Shape,
-    phase: Formula | PythonFunction,
-    x: Points,
-    values: Values,
-    places: Points,
-    noise: float,
+    shape: Shape, phase: Shape, x: Points, values: Values, places: Points, noise: float
 ) -> list[Detail]:
     def product(points: Points) -> Values:
         weights = defined_values(shape, points)

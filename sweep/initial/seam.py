@@ -19,9 +19,9 @@ import scipy.special
 from gmpy2 import mpc, mpfr
 
 from sweep.initial.doubles import Evaluate
-from sweep.initial.samples import Domain
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.rounding import ROUNDING
+from sweep.inputs.values import Domain
 
 _WIDTHS = 1 / np.array([16, 32, 64, 128, 256])  # the choices of σ, in periods
 
@@ -46,9 +46,8 @@ class Blend:
         ]
 
         def step(distance: mpfr) -> mpfr:
-            return (
-                gmpy2.erf(distance / self.width) if abs(distance) < reach else gmpy2.sign(distance)
-            )
+            is_near = abs(distance) < reach
+            return gmpy2.erf(distance / self.width) if is_near else gmpy2.sign(distance)
 
         values = values_at([point for _, point in images])
         for (index, point), value in zip(images, values, strict=True):

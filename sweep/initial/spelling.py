@@ -25,6 +25,7 @@ _SYMBOLS = str.maketrans(
 )
 _LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _MODULES = r"(?:np|numpy|jnp|math|cmath|mp|mpmath|sp|sympy|scipy|special|torch)"
+_IN_A_MODULE = rf"(?<![\w.])(?:{_MODULES}\.)+(\w+)"
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _RAISED = r"[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+"
@@ -58,9 +59,7 @@ def source_of(text: str, names: Collection[str]) -> str:
             f"can be read in two ways, as {readings[0]} or as {readings[1]}; "
             "write the one that you mean"
         )
-    source = _sub(
-        rf"(?<![\w.])(?:{_MODULES}\.)+(\w+)", lambda m: m[1] if m[1] in names else m[0], source
-    )
+    source = _sub(_IN_A_MODULE, lambda m: m[1] if m[1] in names else m[0], source)
     source = _sub(_MULTIPLE, _as_one_factor, source)
     source = _sub(_RAISED, lambda m: "**" + m[0].translate(_LOWERED), source)
     source = _sub(rf"(?<![\w.])({_NUMBER})|(?<![.*])\.(?=[*/^])", r"\1", source)  # as in x.^2

@@ -15,9 +15,10 @@ from sweep.initial.formula import Formula
 from sweep.initial.islands import CORE, Island, cores_within, islands_of, unmeasured_packets
 from sweep.initial.kinks import Kink, holds, kinks_of_phase, kinks_of_shape
 from sweep.initial.python_function import PythonFunction
-from sweep.initial.samples import Domain, Samples
+from sweep.initial.samples import Samples
 from sweep.initial.scan import COARSE, FINE, Phase, Scan, scanned
 from sweep.initial.wavenumbers import Wavenumbers
+from sweep.inputs.values import Domain
 
 _PROBES, _NOISE_POINTS = 32, 512
 
@@ -120,9 +121,8 @@ class Survey:
         low, high = self.ends(CORE)
         points = (low + (high - low) * (np.arange(_PROBES) * math.sqrt(0.5) % 1 + 1e-3)).tolist()
         points.append(scan.landmarks[0] + scan.width / math.pi)
-        points += [
-            left + (right - left) / math.pi for left, right in (one.core for one in self.islands)
-        ]
+        cores = [island.core for island in self.islands]
+        points += [left + (right - left) / math.pi for left, right in cores]
         step = min(scan.width, high - low or math.inf)
         return any(function.is_rounded_at(points, step) for function in functions)
 

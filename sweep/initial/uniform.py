@@ -45,7 +45,8 @@ def uniform_grid(x: NDArray[np.number], values: Complex, *, exact: bool) -> Unif
     if spacing and stray <= _COARSEST_ROUNDING * spacing:
         if stray > 4 * rounding:
             points = x.astype(float)
-            if stray <= (unit := _printed_unit(points)) + 4 * rounding:
+            unit = _printed_unit(points)
+            if stray <= unit + 4 * rounding:
                 return _from_text(points, values, unit, exact=exact)
         if stray <= UNEVENNESS * spacing + 4 * rounding:
             return UniformGrid(first, spacing, values, stray + rounding / 2)

@@ -23,11 +23,12 @@ from sweep.initial.profile import (
     read_shape,
 )
 from sweep.initial.python_function import PythonFunction
-from sweep.initial.samples import Domain, Samples
+from sweep.initial.samples import Samples
 from sweep.initial.survey import Survey, survey
 from sweep.initial.tree import Computed
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.text import shown
+from sweep.inputs.values import Domain
 
 _LEAST_EPS, _MOST_EPS = 1e-12, 1e12
 

@@ -21,9 +21,8 @@ MAX_DIGITS = 20_000
 _MAX_EXPONENT = 100_000
 _CONSTANT_BITS = 53  # as mpmath itself starts
 
-_DECIMAL = (
-    r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d++)?"  # possessive, or a long non-number takes minutes
-)
+# Possessive, or a long text that is no number takes minutes.
+_DECIMAL = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d++)?"
 _UNSIGNED = rf"{_DECIMAL}(?:/{_DECIMAL})?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
 _IMAGINARY = re.compile(
@@ -111,6 +110,14 @@ def _from_mpmath(value: "mpmath.mpf") -> Fraction:
 def to_mpfr(value: Fraction) -> gmpy2.mpfr:
     """A fraction, rounded to the precision of the gmpy2 context."""
     return gmpy2.mpfr(gmpy2.mpq(value.numerator, value.denominator))
+
+
+def to_mpmath(value: gmpy2.mpc) -> "mpmath.mpc":
+    """With all its digits. mpmath's constructors round to a precision that all threads share."""
+    import mpmath
+
+    parts = (map(int, part.as_mantissa_exp()) for part in (value.real, value.imag))
+    return mpmath.mp.make_mpc(tuple(mpmath.libmp.from_man_exp(*part) for part in parts))
 
 
 def fraction_text(value: Fraction) -> str:

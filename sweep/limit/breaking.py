@@ -45,12 +45,9 @@ def first_breaking(wave: Wave) -> Breaking:
     found = _confirmed(past)
     if found:
         return Breaking(found.time / amplitude, found.x)
-    data = shown(wave.shape.text) + (
-        f" with the phase {shown(wave.phase.text)}" if wave.phase else ""
-    )
-    raise SweepError(
-        f"the breaking time of {data} cannot be vouched for: {_cause(past, amplitude)}"
-    )
+    phase = f" with the phase {shown(wave.phase.text)}" if wave.phase else ""
+    data, cause = shown(wave.shape.text) + phase, _cause(past, amplitude)
+    raise SweepError(f"the breaking time of {data} cannot be vouched for: {cause}")
 
 
 def breaking_or_nan(wave: Wave | None) -> Breaking:

@@ -27,7 +27,7 @@ class Continuation:
         found = dict.fromkeys(part for one in terrain.formulas for part in parts(one.tree))
         self._faint_terms: list[tuple[Formula, float]] = []
         for total in (part for part in found if split(part.tree)[0] in ("+", "-")):
-            for term in (Formula(operand, "") for operand in split(total.tree)[1]):
+            for term in (Formula(operand) for operand in split(total.tree)[1]):
                 size = _largest(term, x)
                 if 0 < size < _FAINT * _largest(total, x):
                     self._faint_terms.append((term, size))

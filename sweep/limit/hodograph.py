@@ -55,7 +55,8 @@ class Meeting(NamedTuple):
 
 def meeting(data: Continuation, xi: Complex) -> Meeting:
     """Each line is cut into ever more panels until its integrands are resolved."""
-    result = Meeting(*(np.full(xi.shape, np.nan, kind) for kind in "ddDDd"))
+    kinds = float, float, complex, complex, float
+    result = Meeting(*(np.full(xi.shape, np.nan, kind) for kind in kinds))
     pending: NDArray[np.intp] = np.arange(xi.size)
     for panels in _PANELS:
         size = _BATCH // (panels * _ORDER)

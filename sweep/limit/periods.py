@@ -37,7 +37,7 @@ def _wavenumbers(tree: Tree) -> Iterator[float]:
         if name in ("sin", "cos", "tan") and not contains(operands[0], "noise"):
             slope = derivative(operands[0])
             if not contains(slope, "x"):
-                yield abs(float(Formula(slope, "").on_array(np.zeros(1))[0]))
+                yield abs(float(Formula(slope).on_array(np.zeros(1))[0]))
                 return
         for operand in operands:
             yield from _wavenumbers(operand)

@@ -15,6 +15,7 @@ from sweep.errors import InputError
 from sweep.initial.clues import FURTHEST
 from sweep.initial.doubles import finite_values
 from sweep.initial.formula import Formula
+from sweep.initial.kinks import Kink
 from sweep.initial.profile import broken_assumption
 from sweep.initial.tree import Tree, contains, is_positive, parity, switches
 from sweep.initial.wave import Wave
@@ -93,7 +94,9 @@ class Terrain:
     @np.errstate(all="ignore")
     def _fold_times(self) -> Real:
         """For each of x, when the points of a tail beside it run into each other."""
-        squeeze = np.nan_to_num(-self.shear.on_array(self.x).real) if self.shear else 0 * self.x
+        if not self.shear:
+            return np.full(self.x.shape, np.inf)
+        squeeze = np.nan_to_num(-self.shear.on_array(self.x).real)
         return np.where(self.in_tail & (squeeze > 0), 1 / squeeze, np.inf)
 
     @property
@@ -144,8 +147,7 @@ class Terrain:
             if lowest.fun <= ROUNDING * values.max():
                 raise self._not_positive(0, round(x[j + 1] + lowest.x, 6) + 0.0)
         if switches(self.shape.tree) and not self.period:
-            for kink in Wave(self.shape).survey().kinks:
-                raise InputError(f"{self._name} is not analytic at x = {kink.x:.6g}")
+            _refuse_kinks(self._name, Wave(self.shape).survey().kinks)
 
     def _not_positive(self, value: float, x: float) -> InputError:
         return InputError(
@@ -160,10 +162,10 @@ class Terrain:
 
     def _bodies(self, x: Real) -> Real:
         def excess(at: Real) -> Real:
-            return np.nan_to_num(self.shape.on_array(at), posinf=0) - self._least(at)
+            return np.nan_to_num(self.shape.on_array(at).real, posinf=0) - self._least(at)
 
-        first, last = excess(x[[0, -1]]) > 0
-        ends = [x[0]] * int(first) + list(_zeros(excess, x)) + [x[-1]] * int(last)
+        outermost = x[[0, -1]]  # a body that reaches one of them ends there
+        ends = sorted([*outermost[excess(outermost) > 0], *_zeros(excess, x)])
         return np.reshape(ends, (-1, 2))
 
     def _landmarks(self, x: Real, peak: float) -> Real:
@@ -186,8 +188,7 @@ class Terrain:
             raise InputError(f"{name} is undefined at x = {min(x[undefined], key=abs):.6g}")
         # A jump leaves no trace in the velocity.
         if switches(phase.tree) and not self.period:
-            for kink in Wave(self.shape, phase=phase).survey().phase_kinks:
-                raise InputError(f"{name} is not analytic at x = {kink.x:.6g}")
+            _refuse_kinks(name, Wave(self.shape, phase=phase).survey().phase_kinks)
         lost = self.in_tail & (strength > _STRONGEST_TAIL)
         if lost.any():
             raise InputError(
@@ -214,9 +215,14 @@ def terrain_of(wave: Wave, *, backward: bool = False) -> Terrain:
 _terrain = functools.lru_cache(maxsize=16)(Terrain)
 
 
+def _refuse_kinks(name: str, kinks: list[Kink]) -> None:
+    if kinks:
+        raise InputError(f"{name} is not analytic at x = {kinks[0].x:.6g}")
+
+
 def _derived(formula: Formula | None) -> Formula | None:
     tree = derivative(formula.tree) if formula else ZERO
-    return None if tree == ZERO else Formula(tree, "")
+    return None if tree == ZERO else Formula(tree)
 
 
 def _width(x: Real, values: Real) -> float:
@@ -232,15 +238,15 @@ def _width(x: Real, values: Real) -> float:
 def parts(tree: Tree) -> Iterator[Formula]:
     """The subformulas in x, less products and powers, which vanish only with their operands."""
     if tree == "x":
-        yield Formula(tree, "")
+        yield Formula(tree)
     elif isinstance(tree, tuple) and contains(tree, "x"):
         if tree[0] not in ("*", "/", "^", "negative"):
-            yield Formula(tree, "")
+            yield Formula(tree)
         for operand in tree[1:]:
             yield from parts(operand)
 
 
-def _zeros(function: Callable[[Real], Real], x: Real) -> Iterator[float]:
+def _zeros(function: Callable[[Real], np.ndarray], x: Real) -> Iterator[float]:
     def value(at: float) -> float:
         return float(np.nan_to_num(function(np.array([at]))[0]))
 

@@ -11,7 +11,7 @@ from sweep.errors import InputError
 from sweep.inputs.exact import MAX_DIGITS, fraction_text
 from sweep.inputs.rounding import even_spacing, snapped
 from sweep.inputs.text import plain_text, shown
-from sweep.inputs.values import brief, number, positive, readable
+from sweep.inputs.values import Domain, brief, number, positive, readable
 from sweep.methods import timings
 from sweep.methods.keys import DOMAIN, LIMBS, ORDER, TOLERANCE
 from sweep.methods.protocol import Cost, Key, Stepping
@@ -69,7 +69,7 @@ def _nearest_dx(length: Fraction, dx: Fraction) -> Fraction:
 
 
 def _mesh(
-    domain: tuple[Fraction, Fraction], dx: Fraction, dt: _Step, limbs: int = 1, **others: object
+    domain: Domain, dx: Fraction, dt: _Step, limbs: int = 1, **others: object
 ) -> dict[str, object]:
     """The domain, dx and dt that were meant, if rounding alone keeps dx from dividing it."""
     low, high = domain

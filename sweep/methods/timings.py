@@ -52,9 +52,10 @@ def stage_seconds(points: float, limbs: int, *, is_fast: bool = True) -> float:
 
 def sample_seconds(data: InitialData, limbs: int) -> float:
     """For one value of the initial data."""
-    added, wave, solitons = bool(data.start.perturbation), data.kind.wave, data.kind.solitons
+    wave, solitons = data.kind.wave, data.kind.solitons
+    added = 1 if data.start.perturbation else 0  # formulas
     if wave:
-        return (1 + bool(wave.phase) + added) * FORMULA_SAMPLE * limbs
+        return ((2 if wave.phase else 1) + added) * FORMULA_SAMPLE * limbs
     assert solitons
     dressing = work.point(solitons.size, 0.0, np.zeros(1), np.zeros(1)) * PRODUCT_SECONDS
     return (added * FORMULA_SAMPLE + SOLITON_SAMPLE + dressing) * math.sqrt(limbs)

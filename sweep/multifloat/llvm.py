@@ -171,10 +171,8 @@ class Memory:
         for lane in range(LANES):
             entry = builder.add(builder.mul(index, _INT(LANES)), _INT(lane))
             position = builder.load(builder.gep(positions, [entry]))
-            vector, within = (
-                builder.udiv(position, _INT(LANES)),
-                builder.urem(position, _INT(LANES)),
-            )
+            vector = builder.udiv(position, _INT(LANES))
+            within = builder.urem(position, _INT(LANES))
             addresses = sum(self._addresses(builder.add(self._start(vector), within)), [])
             for row in rows:
                 scalar = builder.load(addresses[row])

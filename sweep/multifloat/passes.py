@@ -8,7 +8,7 @@ A row of the schedule is (radix, first vector, end vector, vectors in a block, f
 radix of 8 has no twiddles, and `ACROSS` stands for that pass with the twiddle and transposition.
 """
 
-from typing import Any
+import numpy as np
 
 from sweep.multifloat.compiler import inlined, kernel
 from sweep.multifloat.lanes import transpose
@@ -36,7 +36,7 @@ def _dft4(x0: Value, x1: Value, x2: Value, x3: Value) -> tuple[Value, Value, Val
 
 
 @inlined
-def _dft5(x0: Value, x1: Value, x2: Value, x3: Value, x4: Value, c: Values) -> Any:
+def _dft5(x0: Value, x1: Value, x2: Value, x3: Value, x4: Value, c: Values) -> tuple[Value, ...]:
     s1, s2, d1, d2 = carry(x1 + x4), carry(x2 + x3), carry(x1 - x4), carry(x2 - x3)
     even1, odd1 = x0 + s1 * c[1] + s2 * c[3], times_i(d1 * c[2] + d2 * c[4])
     even2, odd2 = x0 + s1 * c[3] + s2 * c[1], times_i(d1 * c[4] - d2 * c[2])
@@ -44,7 +44,7 @@ def _dft5(x0: Value, x1: Value, x2: Value, x3: Value, x4: Value, c: Values) -> A
 
 
 @inlined
-def _dft8(u: Values, n: int, c: Values) -> Any:
+def _dft8(u: Values, n: int, c: Values) -> tuple[Value, ...]:
     """Of the vectors from u[n] on."""
     e0, e1, e2, e3 = _dft4(carry(u[n]), carry(u[n + 2]), carry(u[n + 4]), carry(u[n + 6]))
     o0, o1, o2, o3 = _dft4(carry(u[n + 1]), carry(u[n + 3]), carry(u[n + 5]), carry(u[n + 7]))
@@ -53,7 +53,7 @@ def _dft8(u: Values, n: int, c: Values) -> Any:
 
 
 @kernel
-def forward_passes(u: Values, schedule: Any, w: Values, across: Values, c: Values) -> None:
+def forward_passes(u: Values, schedule: np.ndarray, w: Values, across: Values, c: Values) -> None:
     """Decimation in frequency: a small transform, then its twiddles, which are 1 for j = 0."""
     for row in range(len(schedule)):
         radix, start, stop = schedule[row, 0], schedule[row, 1], schedule[row, 2]
@@ -96,7 +96,7 @@ def forward_passes(u: Values, schedule: Any, w: Values, across: Values, c: Value
 
 
 @kernel
-def inverse_passes(u: Values, schedule: Any, w: Values, across: Values, c: Values) -> None:
+def inverse_passes(u: Values, schedule: np.ndarray, w: Values, across: Values, c: Values) -> None:
     """The forward passes undone, last first, without the division by the length."""
     for row in range(len(schedule) - 1, -1, -1):
         radix, start, stop = schedule[row, 0], schedule[row, 1], schedule[row, 2]

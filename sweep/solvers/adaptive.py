@@ -65,15 +65,10 @@ class SolveState:
 
 class AdaptiveSolve:
     def __init__(
-        self,
-        data: InitialData,
-        times: Sequence[Fraction],
-        x: NDArray[np.float64],
-        noise: Noise | None = None,
-    ):
+        self, data: InitialData, times: Sequence[Fraction], x: NDArray[np.float64], noise: Noise
+    ) -> None:
         self._data, self._times, self._x = data, times, x
-        self._eps = data.rounded_eps
-        self._noise = Noise(data) if noise is None else noise
+        self._eps, self._noise = data.rounded_eps, noise
         self._probes = Probes(data) if data.domain else None
         self._spectral = functools.lru_cache(maxsize=1)(Spectral)
         self._built: tuple[object, SplitStep] | None = None
@@ -110,8 +105,8 @@ class AdaptiveSolve:
         rounding = data.height * max(_LEAST_MISFIT, 2.0**-52 * spacings) + self._noise.grain
         return misfit(data, snapshot, blend) <= 10 * plan.tail + rounding
 
-    def finished(self, progress: SolveState) -> bool:
-        return len(progress.frames) == progress.plan.frames
+    def finished(self, state: SolveState) -> bool:
+        return len(state.frames) == state.plan.frames
 
     def _threshold(self, plan: SolvePlan, time: Fraction) -> float:
         end = float(self._times[plan.frames - 1])
@@ -119,73 +114,73 @@ class AdaptiveSolve:
         floor = _TAIL_OF_ROUNDING * rounding_noise(plan.limbs) * self._data.height
         return max(plan.tail * 10 ** (-TAIL_DIGITS_SHARE * to_come), floor, self._noise.grain)
 
-    def _stepper(self, progress: SolveState) -> SplitStep:
-        plan = progress.plan
-        key = (progress.mesh, progress.unit, plan.limbs, plan.order)
+    def _stepper(self, state: SolveState) -> SplitStep:
+        plan = state.plan
+        key = (state.mesh, state.unit, plan.limbs, plan.order)
         if self._built is None or self._built[0] != key:
             self._built = None  # free the old tables first
             with working_context(plan.limbs):
                 eps = self._data.eps()
-            spectral = self._spectral(progress.mesh, plan.limbs)
-            stepper = SplitStep(spectral, eps, unit=progress.unit, order=plan.order)
+            spectral = self._spectral(state.mesh, plan.limbs)
+            stepper = SplitStep(spectral, eps, unit=state.unit, order=plan.order)
             self._built = key, stepper
         return self._built[1]
 
-    def _choose_step(self, progress: SolveState, remaining: Fraction) -> Fraction:
-        plan, index = progress.plan, len(progress.frames)
-        wavenumber = math.pi * progress.mesh.resolution / float(plan.length)
+    def _choose_step(self, state: SolveState, remaining: Fraction) -> Fraction:
+        plan, index = state.plan, len(state.frames)
+        wavenumber = math.pi * state.mesh.resolution / float(plan.length)
         longest = min(plan.longest_step(wavenumber, self._data.height), plan.step_limits[index])
         return remaining / math.ceil(remaining / Fraction(longest))
 
-    def advance(self, progress: SolveState) -> None:
+    def advance(self, state: SolveState) -> None:
         """One block of steps, or one refinement of the mesh if the block outgrew it."""
-        index = len(progress.frames)
+        index = len(state.frames)
         stop = self._times[index]
-        if self._probes and (progress.time == stop or self._probes.is_due(progress.time)):
-            progress.sightings[progress.time] = progress.snapshot().at(self._probes.x)
-            progress.dt = Fraction(0)
-        if progress.time == stop:
-            progress.frames.append(self._frame(progress))
-            progress.dt = Fraction(0)
+        if self._probes and (state.time == stop or self._probes.is_due(state.time)):
+            state.sightings[state.time] = state.snapshot().at(self._probes.x)
+            state.dt = Fraction(0)
+        if state.time == stop:
+            state.frames.append(self._frame(state))
+            state.dt = Fraction(0)
             return
         if self._probes:
-            stop = min(stop, self._probes.next_time(progress.time))
-        remaining = stop - progress.time
-        dt = progress.dt or self._choose_step(progress, remaining)
-        steps, stepper = min(_BLOCK_STEPS, int(remaining / dt)), self._stepper(progress)
-        values = stepper.advance(progress.values, dt, steps)
-        progress.work += steps * SPLITTINGS[progress.plan.order].stages * progress.mesh.size
-        tail = stepper.spectral.tail(values) * progress.unit
-        resolved = tail <= self._threshold(progress.plan, progress.time)
-        if resolved or _is_finest(progress.mesh, progress.plan):
-            progress.values, progress.dt = values, dt
-            progress.time += steps * dt
-            progress.steps += steps
-            progress.longest_steps[index] = max(float(dt), progress.longest_steps.get(index, 0))
+            stop = min(stop, self._probes.next_time(state.time))
+        remaining = stop - state.time
+        dt = state.dt or self._choose_step(state, remaining)
+        steps, stepper = min(_BLOCK_STEPS, int(remaining / dt)), self._stepper(state)
+        values = stepper.advance(state.values, dt, steps)
+        state.work += steps * SPLITTINGS[state.plan.order].stages * state.mesh.size
+        tail = stepper.spectral.tail(values) * state.unit
+        resolved = tail <= self._threshold(state.plan, state.time)
+        if resolved or _is_finest(state.mesh, state.plan):
+            state.values, state.dt = values, dt
+            state.time += steps * dt
+            state.steps += steps
+            state.longest_steps[index] = max(float(dt), state.longest_steps.get(index, 0))
         else:
-            self._refine(progress, stepper.spectral)
+            self._refine(state, stepper.spectral)
 
-    def _refine(self, progress: SolveState, coarse: Spectral) -> None:
-        growth = _GROWTH if progress.mesh.size * coarse.limbs >= _SMALL_MESH else 2
-        points = min(growth * progress.mesh.resolution, _most_points(progress.plan))
-        mesh = _with_points(progress.mesh, points)
-        margin = math.sqrt(mesh.size / progress.mesh.size)
-        values, progress.unit = held_in_range(progress.values, progress.unit, margin)
-        progress.values = self._spectral(mesh, coarse.limbs).samples(coarse.coefficients(values))
-        progress.mesh, progress.dt = mesh, Fraction(0)
+    def _refine(self, state: SolveState, coarse: Spectral) -> None:
+        growth = _GROWTH if state.mesh.size * coarse.limbs >= _SMALL_MESH else 2
+        points = min(growth * state.mesh.resolution, _most_points(state.plan))
+        mesh = _with_points(state.mesh, points)
+        margin = math.sqrt(mesh.size / state.mesh.size)
+        values, state.unit = held_in_range(state.values, state.unit, margin)
+        state.values = self._spectral(mesh, coarse.limbs).samples(coarse.coefficients(values))
+        state.mesh, state.dt = mesh, Fraction(0)
 
-    def _frame(self, progress: SolveState) -> Frame:
-        plan, snapshot = progress.plan, progress.snapshot()
+    def _frame(self, state: SolveState) -> Frame:
+        plan, snapshot = state.plan, state.snapshot()
         left, right = self._data.domain or (plan.start, plan.start + plan.length)
         return Frame(
             snapshot.at(self._x),
-            *drifts(snapshot, self._eps, progress.invariants),
+            *drifts(snapshot, self._eps, state.invariants),
             domain=(float(left), float(right)),
-            points=progress.mesh.resolution,
-            steps=progress.steps,
+            points=state.mesh.resolution,
+            steps=state.steps,
             order=plan.order,
             limbs=plan.limbs,
-            error=self._spectral(progress.mesh, plan.limbs).tail(progress.values) * progress.unit,
+            error=self._spectral(state.mesh, plan.limbs).tail(state.values) * state.unit,
         )
 
 

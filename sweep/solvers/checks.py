@@ -4,11 +4,12 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.initial.clues import FURTHEST
-from sweep.initial.samples import Domain, Samples
+from sweep.initial.samples import Samples
 from sweep.initial.scan import COARSE, scanned
 from sweep.initial.seam import seam_of
 from sweep.initial.survey import fault_of
 from sweep.inputs.text import shown
+from sweep.inputs.values import Domain
 from sweep.solvers.data import InitialData
 from sweep.solvers.settings import ToTolerance
 

@@ -14,10 +14,9 @@ doubled until it is harmless.
 Data with a kink converge slowly at best, so their ladder ends at a small budget of work.
 """
 
-import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -78,6 +77,9 @@ class ControlledState:
     first: SolveState | None = None  # the first solve, while its twins run
     noise: list[float] = field(default_factory=list)  # the data's own error at each time
 
+    def noise_at(self, index: int) -> float:
+        return self.noise[index] if self.noise else 0.0
+
 
 class ControlledRun:
     """It gives a `Frame` at x for each of the rising times, once `advance` has finished a state."""
@@ -134,7 +136,7 @@ class ControlledRun:
             limbs=state.limbs,
             rung=state.rung,
         )
-        return dataclasses.replace(plan, length=self._period or plan.length)
+        return replace(plan, length=self._period or plan.length)
 
     def finished(self, state: ControlledState) -> bool:
         return state.finished
@@ -180,7 +182,7 @@ class ControlledRun:
     def _next_twin(self, state: ControlledState, plan: rules.SolvePlan) -> rules.SolvePlan:
         rounding = _ROUNDINGS * self._rounding(state) if self._rounding_is_unbounded(state) else 0.0
         gain = self.noise.gain(self._target)
-        return dataclasses.replace(plan, twin=plan.twin + 1, gain=gain, rounding=rounding)
+        return replace(plan, twin=plan.twin + 1, gain=gain, rounding=rounding)
 
     def _rounding(self, state: ControlledState) -> float:
         return self.data.height * growth.rounding_noise(state.limbs)
@@ -232,7 +234,7 @@ class ControlledRun:
 
     def _compare(self, state: ControlledState, solve: SolveState) -> None:
         if not state.rung:
-            state.frames = [dataclasses.replace(frame, error=math.inf) for frame in solve.frames]
+            state.frames = [replace(frame, error=math.inf) for frame in solve.frames]
             return
         differences = self._differences(solve, state.previous, state.sightings)
         for index, (frame, difference) in enumerate(zip(solve.frames, differences, strict=True)):
@@ -243,9 +245,7 @@ class ControlledRun:
             error = difference + tail + self._shared_rounding(frame, self._times[index])
             error += self._bounded_rounding(state, self._times[index])
             # The later solve is the better judge, so its verdict stands even where it is worse.
-            state.frames[index] = dataclasses.replace(
-                frame, error=float(error) + _noise(state, index)
-            )
+            state.frames[index] = replace(frame, error=float(error) + state.noise_at(index))
 
     def _shared_rounding(self, frame: Frame, t: Fraction) -> float:
         """Rounding that two solves have in common, so that their difference hides it.
@@ -267,7 +267,7 @@ class ControlledRun:
 
     def _is_settled(self, state: ControlledState, index: int) -> bool:
         """Whether the time meets the tolerance, or is as good as the data allow."""
-        noise = _noise(state, index)
+        noise = state.noise_at(index)
         return state.frames[index].error <= (self._target if noise < self._target else 2 * noise)
 
     def _climb(self, state: ControlledState, solve: SolveState) -> None:
@@ -275,7 +275,7 @@ class ControlledRun:
         if not missing:
             self._finish(state, "the tolerance is below the rounding of a double")
             return
-        difference = max(state.frames[index].error - _noise(state, index) for index in missing)
+        difference = max(state.frames[index].error - state.noise_at(index) for index in missing)
         stretch = _STRETCH if state.rung or self.data.is_general else _FIRST_STRETCH
         if self._rough:
             work = solve.work * state.limbs**2 + _SAMPLING_WORK * solve.mesh.size
@@ -324,11 +324,7 @@ class ControlledRun:
             reason = f"the data are not smooth: they have {kind} at x = {worst.x:.4g}, and {reason}"
         for index, frame in enumerate(state.frames):
             if not frame.error <= self._settings.tolerance:
-                noisy = _noise(state, index) > min(frame.error, self._target) / 2
+                noisy = state.noise_at(index) > min(frame.error, self._target) / 2
                 cause = self.noise_cause(state) if noisy else reason
-                state.frames[index] = dataclasses.replace(frame, shortfall=cause)
+                state.frames[index] = replace(frame, shortfall=cause)
         state.finished, state.solve, state.previous = True, None, []
-
-
-def _noise(state: ControlledState, index: int) -> float:
-    return state.noise[index] if state.noise else 0.0

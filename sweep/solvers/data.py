@@ -11,12 +11,12 @@ from gmpy2 import context, mpc, mpfr
 from sweep.errors import SweepError
 from sweep.initial.doubles import Points, Values, finite_values
 from sweep.initial.kinks import Kink
-from sweep.initial.samples import Domain
 from sweep.initial.scan import FINE
 from sweep.initial.seam import Seam, seam_of
 from sweep.initial.survey import Survey, survey
 from sweep.initial.wave import Wave
 from sweep.inputs.text import shown
+from sweep.inputs.values import Domain
 from sweep.scattering.solitons import Source
 from sweep.solvers.kinds import Kind, Scales, kind_of
 from sweep.solvers.settings import Start
@@ -117,7 +117,8 @@ class InitialData:
     def kinks(self) -> list[Kink]:
         """With their strengths in units of u."""
         found = []
-        if general := self.kind.general:
+        general = self.kind.general
+        if general:
             of_phase = self.amplitude * general.height / self.rounded_eps
             found += [(kink, self.amplitude) for kink in general.kinks]
             found += [(kink, of_phase) for kink in general.phase_kinks]

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.contexts import isolated
 from sweep.errors import InputError
-from sweep.initial.samples import Domain
 from sweep.initial.wave import Wave
+from sweep.inputs.values import Domain
 from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.data import InitialData
@@ -21,7 +21,6 @@ from sweep.solvers.settings import Start, ToTolerance, exact_time
 class Evolution:
     u: NDArray[np.complex128]  # over (t, x)
     errors: NDArray[np.float64]  # for each t, an estimate of max |u - exact|
-    eps: float
 
 
 @isolated
@@ -36,16 +35,10 @@ def evolve(
 ) -> Evolution:
     """Solve the PDE by split-step, or raise `InputError` with the reason why it cannot be done.
 
-    The finite times and points may come in any order. A domain makes the problem periodic.
-    `progress` is called often with the fraction done, which never falls and ends at 1.
+    The finite times and points, which the caller has checked, may come in any order. A domain
+    makes the problem periodic. `progress` is told the fraction done, which never falls.
     """
     t, x = np.asarray(t, float).ravel(), np.asarray(x, float).ravel()
-    if not (t.size and x.size and np.isfinite(t).all() and np.isfinite(x).all()):
-        raise InputError("t and x must each hold at least one value, and only finite ones")
-    if not tolerance > 0:
-        raise InputError("the tolerance must be positive")
-    if domain and not domain[0] < domain[1]:
-        raise InputError("the domain must be its left and its right end, such as (-10, 10)")
     data, settings = InitialData(wave, Start()), ToTolerance(tolerance, domain=domain)
     check_to_tolerance(data, settings)
 
@@ -63,9 +56,8 @@ def evolve(
     for leg, back in enumerate(legs):
         rows = backward == back
         times, places = np.unique(np.abs(t[rows]), return_inverse=True)
-        run = ControlledRun(
-            dataclasses.replace(data, backward=back), settings, list(map(exact_time, times)), x
-        )
+        directed = dataclasses.replace(data, backward=back)
+        run = ControlledRun(directed, settings, list(map(exact_time, times)), x)
         named = np.empty(len(times))  # the times as they were given
         named[places] = t[rows]
         state = run.start()
@@ -85,7 +77,7 @@ def evolve(
         errors[rows] = np.array([frame.error for frame in frames])[places]
     u[t < 0] = u[t < 0].conj()
     report(1.0)
-    return Evolution(u, errors, data.rounded_eps)
+    return Evolution(u, errors)
 
 
 def _missed(tolerance: float, t: float, error: float, cause: str) -> InputError:

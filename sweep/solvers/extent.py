@@ -13,7 +13,7 @@ import numpy as np
 
 from sweep.initial.faults import NO_DECAY
 from sweep.initial.islands import CORE
-from sweep.initial.samples import Domain
+from sweep.inputs.values import Domain
 from sweep.solvers.data import InitialData
 
 _IMAGE_MARGIN = 100  # between an image's tail and the aim

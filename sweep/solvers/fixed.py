@@ -87,7 +87,7 @@ class FixedRun:
         self._block = min(max(1, _BLOCK_WORK // work), 256)
         self._stepper = functools.cache(self._make_stepper)
 
-    def _make_stepper(self, unit: float, sideways: bool) -> Lattice | SplitStep:
+    def _make_stepper(self, unit: float, role: str) -> Lattice | SplitStep:
         """One for the main steps and one for those to the side, so that each keeps its tables."""
         run, mesh = self._settings, self._mesh
         if run.iteration_tolerance is not None:
@@ -95,9 +95,8 @@ class FixedRun:
             return Lattice(mesh, self._eps, unit=unit, tolerance=tolerance, krasny=run.krasny)
         with working_context(run.limbs):
             eps = self._data.eps()
-        return SplitStep(
-            Spectral(mesh, run.limbs), eps, unit=unit, order=run.order, krasny=run.krasny
-        )
+        spectral = Spectral(mesh, run.limbs)
+        return SplitStep(spectral, eps, unit=unit, order=run.order, krasny=run.krasny)
 
     def start(self) -> FixedState:
         values, unit = sampled(self._data, self._mesh, self._settings.limbs, periodise=False)
@@ -130,13 +129,13 @@ class FixedRun:
             whole, rest = round(t / run.dt), Fraction(0)
         if state.steps < whole:
             steps = min(self._block, whole - state.steps)
-            state.values = self._stepper(state.unit, False).advance(state.values, run.dt, steps)
+            state.values = self._stepper(state.unit, "main").advance(state.values, run.dt, steps)
             state.steps += steps
             self._inspect(state, state.values, state.steps * run.dt)
             return
         values = state.values
         if rest:
-            values = self._stepper(state.unit, True).advance(values, rest, 1)
+            values = self._stepper(state.unit, "side").advance(values, rest, 1)
         snapshot = self._inspect(state, values, t)
         state.frames.append(
             Frame(
@@ -158,7 +157,8 @@ class FixedRun:
         snapshot = Snapshot(self._mesh, u)
         for name, symptom in _SYMPTOMS.items():
             figure = 0.0 if name == "edge" and state.periodic else symptom.measure(snapshot)
-            if figure > state.worst.get(name, (symptom.limit,))[0]:
+            worst, _ = state.worst.get(name, (symptom.limit, None))
+            if figure > worst:
                 state.worst[name] = figure, float(t)
         return snapshot
 

@@ -15,11 +15,11 @@ from gmpy2 import mpc, mpfr
 from sweep.initial.doubles import Points, Values
 from sweep.initial.islands import CORE
 from sweep.initial.profile import Profile
-from sweep.initial.samples import Domain
 from sweep.initial.scan import FINE, scanned
 from sweep.initial.survey import Survey, survey
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import to_mpfr
+from sweep.inputs.values import Domain
 from sweep.multifloat.array import to_numbers
 from sweep.scattering.inverse.evaluation import distinct_points
 from sweep.scattering.inverse.nsoliton import dressed, initial_limbs, support

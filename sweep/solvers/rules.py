@@ -107,9 +107,9 @@ def first_settings(
 
 def must_measure_rounding(data: InitialData, duration: float, aim: float, limbs: int) -> bool:
     """Whether periodic data have too few limbs for the bound on its growth to vouch for them."""
-    return bool(data.domain) and not withstands(
-        limbs, digits_lost(data, duration), aim / data.height
-    )
+    if not data.domain:
+        return False
+    return not withstands(limbs, digits_lost(data, duration), aim / data.height)
 
 
 def _first_aim(data: InitialData, duration: float, tolerance: float) -> float:

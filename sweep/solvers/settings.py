@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Literal
 
 from sweep.initial.formula import Formula
+from sweep.inputs.values import Domain
 
 MAX_PDE_LIMBS = 15
 MAX_MESH_POINTS = 2**24
@@ -15,7 +16,7 @@ class FixedMesh:
     """A run exactly as given."""
 
     method: str  # "split-step" or "finite-difference"
-    domain: tuple[Fraction, Fraction]
+    domain: Domain
     dx: Fraction
     dt: Fraction
     order: int = 2
@@ -35,7 +36,7 @@ class ToTolerance:
     tolerance: float
     order: int | None = None
     limbs: int | None = None
-    domain: tuple[Fraction, Fraction] | None = None  # makes the problem periodic
+    domain: Domain | None = None  # makes the problem periodic
 
 
 @dataclass(frozen=True)

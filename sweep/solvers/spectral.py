@@ -23,13 +23,7 @@ from sweep.multifloat.fft import transform
 from sweep.multifloat.lanes import backwards, gather
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.number import Value, Values, abs2, carry, rounded, where
-from sweep.multifloat.tables import (
-    Phases,
-    multiply,
-    multiply_by_constant,
-    rescale,
-    working_context,
-)
+from sweep.multifloat.tables import Phases, multiply, multiply_by_constant, rescale, working_context
 from sweep.solvers.mesh import Mesh
 
 Places = NDArray[np.int64]  # in an array of numbers, for `gather`
@@ -77,7 +71,7 @@ class Spectral:
             self._undo_table = constants([self._undo], limbs, parts=1)
         self.source = Array.zeros(mesh.size, limbs)
         self.result = Array.zeros(mesh.size, limbs) if mesh.even else self.source
-        self._places = np.empty_like(self._modes)
+        self._places = np.empty_like(self._modes)  # of each mode: the inverse permutation
         self._places[self._modes] = np.arange(mesh.size)
         self._folded = np.minimum(self._modes, mesh.resolution - self._modes)  # |m|
         self._top = np.flatnonzero(self._folded >= mesh.resolution * 15 // 32)

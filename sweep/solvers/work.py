@@ -60,14 +60,7 @@ def foresee(
     noise = Noise(data)
     aim, order, limbs = rules.first_settings(data, settings, duration, noise.is_rounding)
     plan = rules.make_plan(
-        data,
-        duration,
-        window,
-        aim=aim,
-        stretch=1,
-        step_limits=[math.inf],
-        order=order,
-        limbs=limbs,
+        data, duration, window, aim=aim, stretch=1, step_limits=[math.inf], order=order, limbs=limbs
     )
     held = float(plan.length) / math.pi / (2 if data.even else 1)  # points for each wavenumber
     moments = np.linspace(0, duration, _MOMENTS + 1).tolist()

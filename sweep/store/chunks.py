@@ -96,7 +96,9 @@ class ChunkedArray:
             region = self.region(block)
             if self.stamp(block) is None:
                 absent[region], faults[self.key(block)] = True, MISSING
-            elif (part := self.read(region)) is None:
+                continue
+            part = self.read(region)
+            if part is None:
                 broken[region], faults[self.key(block)] = True, CORRUPT
             else:
                 values[region] = part

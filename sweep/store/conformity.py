@@ -28,7 +28,8 @@ def _holds_exactly(array: Json, dtype: str) -> bool:
 
 def misfit(schema: Schema, metadata: Metadata) -> str | None:
     """Why these arrays do not make a whole store, if they do not."""
-    if lacking := [name for name in schema.variables if name not in metadata]:
+    lacking = [name for name in schema.variables if name not in metadata]
+    if lacking:
         return f"it lacks {lacking[0]}" + (" and other variables" if lacking[1:] else "")
     for name, variable in schema.variables.items():
         dims = list(map(str, metadata[name].get("dimension_names") or ()))
@@ -43,7 +44,11 @@ def misfit(schema: Schema, metadata: Metadata) -> str | None:
     return None
 
 
-def storage_of(array: Json) -> list[object]:
+def stored_alike(first: Json, second: Json) -> bool:
+    return _storage_of(first) == _storage_of(second)
+
+
+def _storage_of(array: Json) -> list[object]:
     """All that says which files an array has, and how they are read."""
     keys = ("shape", "dimension_names", "data_type", "fill_value", "chunk_grid")
     codecs = [
@@ -56,10 +61,14 @@ def is_native(schema: Schema, metadata: Metadata, generation: int) -> bool:
     """Whether we laid these arrays out. xarray gives itself away by adding `_FillValue`."""
     sizes = sizes_of(schema, metadata)
     return all(
-        storage_of(metadata[name]) == storage_of(schema.array_metadata(name, sizes, generation))
+        stored_alike(metadata[name], schema.array_metadata(name, sizes, generation))
         and "_FillValue" not in metadata[name].get("attributes", {})
         for name in schema.variables
     )
+
+
+def names_chunks_alike(first: Json, second: Json) -> bool:
+    return key_encoding(first) == key_encoding(second)
 
 
 def key_encoding(array: Json) -> int:

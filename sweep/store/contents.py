@@ -3,7 +3,6 @@
 import importlib.metadata
 import json
 import platform
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from sweep.status import Status
 from sweep.store.labels import Axes, aligned, settings_of, widened
 from sweep.store.layout import Layout
 from sweep.store.schema import FORMAT_NAME, FORMAT_VERSION, Json, Schema
-from sweep.study.problem import Case, Problem
+from sweep.study.problem import Case, Differences, Problem, differences_of
 from sweep.study.size import check_size
 from sweep.study.spec import Spec
 from sweep.version import __version__
@@ -32,15 +31,6 @@ class Contents:
     settings: dict[str, Json]  # the coordinates of each of the study's runs
     attributes: Json
     breaking_case: Case | None  # whose breaking is or was an attribute, and is yet to be found
-
-
-Differences = Mapping[str, tuple[str | None, str | None]]  # the store's text, and the study's
-
-
-def _differences(old: Mapping[str, str], new: Mapping[str, str]) -> Differences:
-    return {
-        key: (old.get(key), new.get(key)) for key in {**new, **old} if old.get(key) != new.get(key)
-    }
 
 
 def _refuse_differences(
@@ -65,13 +55,13 @@ def _refuse_other_runs(spec: Spec, store: Layout) -> None:
     for run in spec.runs:
         what = f"run {shown(run.label)}"
         if run.label in known:
-            _refuse_differences(store, what, _differences(known[run.label], run.identity()))
+            _refuse_differences(store, what, differences_of(known[run.label], run.identity()))
         elif run.label in labels:  # joined in from another store, so only its coordinates tell
             asked, row = settings_of(spec, run), labels.index(run.label)
             keys = [key for key in asked if key not in ("run_name", "tolerance")]
             stored = {key: str(store.coordinates[key].tolist()[row]) for key in keys}
             given = {key: str(asked[key]) for key in keys}
-            _refuse_differences(store, what, _differences(stored, given))
+            _refuse_differences(store, what, differences_of(stored, given))
 
 
 def _refuse_other_problems(problem: Problem, store: Layout) -> None:
@@ -175,6 +165,5 @@ def contents_for(spec: Spec, store: Layout | None, eigenvalues: int = 0) -> Cont
         attributes[f"{key}_history"] = list(dict.fromkeys(history))
     settings = {run.label: settings_of(spec, run) for run in spec.runs}
     schema = Schema.of(spec.identity(), has_spectra="k" in axes)
-    return Contents(
-        schema, axes, old_axes, settings, attributes, _breaking_case(spec.problem, store)
-    )
+    breaking_case = _breaking_case(spec.problem, store)
+    return Contents(schema, axes, old_axes, settings, attributes, breaking_case)

@@ -97,9 +97,7 @@ class Inspection:
 
     def _read_records(self) -> None:
         # A running writer records a status last, so a status is read first.
-        names = [
-            name for name in self.schema.variables if name not in self.values and name not in FIELDS
-        ]
+        names = [name for name in self.schema.variables if name not in self.values | FIELDS]
         stored = {}
         for name in sorted(names, key=lambda name: not name.endswith("_status")):
             variable = self.schema.variables[name]
@@ -149,9 +147,8 @@ class Inspection:
         """A run on a fixed mesh has neither a tolerance nor an error."""
         if "run" not in self.schema.cell_dims(kind):
             return np.array(True)
-        return means.across(
-            ~np.isnan(self.values["tolerance"]), ("run",), self.schema.cell_dims(kind)
-        )
+        of_runs = ~np.isnan(self.values["tolerance"])
+        return means.across(of_runs, ("run",), self.schema.cell_dims(kind))
 
     def _read_seals(self, group: str) -> tuple[Digests, NDArray[np.bool_]]:
         """The seals, and where they are known. A cell whose seal is lost is taken on trust."""

@@ -66,9 +66,8 @@ class Layout:
         try:
             return ProblemIdentity.from_json(self.attributes["problem"])
         except _MALFORMED:
-            raise InputError(
-                f"{self.root} has an attribute `problem` that cannot be read"
-            ) from None
+            fault = "an attribute `problem` that cannot be read"
+            raise InputError(f"{self.root} has {fault}") from None
 
     @functools.cached_property
     def schema(self) -> Schema:
@@ -194,9 +193,7 @@ class Layout:
             elif name and not self._agrees(name, own):
                 faults[key] = CORRUPT
             elif name:
-                lagging |= conformity.key_encoding(own) != conformity.key_encoding(
-                    self.metadata[name]
-                )
+                lagging |= not conformity.names_chunks_alike(own, self.metadata[name])
         if lagging:  # a writer has only just switched over, and may have brought new arrays
             return {k: fault for k, fault in faults.items() if fault != MISSING or k == "zarr.json"}
         return faults
@@ -205,12 +202,12 @@ class Layout:
         """An array's own metadata is written after the root's, so it may lag but never lead."""
         known = self.metadata[name]
         try:
-            if conformity.storage_of(own) == conformity.storage_of(known):
+            if conformity.stored_alike(own, known):
                 return True
             sizes = dict(zip(known["dimension_names"], known["shape"], strict=True))
             lengths = zip(own["dimension_names"], own["shape"], strict=True)
             leads = any(dim not in sizes or length > sizes[dim] for dim, length in lengths)
-            lags = conformity.key_encoding(own) != conformity.key_encoding(known)
+            lags = not conformity.names_chunks_alike(own, known)
         except _MALFORMED:
             return False
         if leads:
@@ -279,10 +276,7 @@ def _recovered_root(root: Location, tree: Tree) -> Json:
     copy, own = _parsed(tree.document(ROOT_COPY)), _own_metadata(tree)
     if copy and own:
         known = copy["consolidated_metadata"]["metadata"]
-        if all(
-            name in known and conformity.storage_of(own[name]) == conformity.storage_of(known[name])
-            for name in own
-        ):
+        if all(name in known and conformity.stored_alike(own[name], known[name]) for name in own):
             return copy
     if tree.document("zarr.json") is not None and isinstance(tree, Archive):
         raise InputError(f"{root} is a damaged zip archive; copy or make it again")
@@ -307,11 +301,8 @@ def read_layout(root: Location) -> Layout | None:
         document = _parsed(tree.document("zarr.json")) or _recovered_root(root, tree)
         if not document and isinstance(root, Url):
             return None
-        # A join of two formats has no version.
-        name, version = (
-            document["attributes"]["format"],
-            document["attributes"].get("format_version", 1),
-        )
+        name = document["attributes"]["format"]
+        version = document["attributes"].get("format_version", 1)  # a join of two formats has none
         if not document.get("consolidated_metadata"):  # another tool has rewritten the root
             document["consolidated_metadata"] = consolidated(_own_metadata(tree))
         document["consolidated_metadata"]["metadata"].pop(WORK_GROUP, None)

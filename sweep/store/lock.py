@@ -52,9 +52,8 @@ def _this_host() -> str:
     """A name shared only by processes that see the same process numbers."""
     name = socket.gethostname()
     with contextlib.suppress(OSError):
-        name += (
-            os.readlink("/proc/self/ns/pid") + Path("/proc/sys/kernel/random/boot_id").read_text()
-        )
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+        name += os.readlink("/proc/self/ns/pid") + boot
     return hashlib.sha256(name.encode()).hexdigest()[:12]
 
 
@@ -77,9 +76,8 @@ def _clear_leases(own: Path, known_as: Path) -> None:
         with contextlib.suppress(FileNotFoundError):
             age = own.stat().st_mtime - lease.stat().st_mtime
             if age < LEASE_SECONDS and not _is_gone(*lease.name.split("-")[1:3]):
-                raise _locked(
-                    known_as, f". If it has died, try again in {LEASE_SECONDS - age:.0f} s"
-                )
+                wait = LEASE_SECONDS - age
+                raise _locked(known_as, f". If it has died, try again in {wait:.0f} s")
             lease.unlink()
 
 

@@ -54,6 +54,5 @@ def defined(schema: Schema, name: str, values: Mapping[str, Values]) -> NDArray[
 
 def lacking(schema: Schema, name: str, values: Mapping[str, Values]) -> list[Index]:
     """Where a mean is defined but not recorded."""
-    return list(
-        map(tuple, np.argwhere(defined(schema, name, values) & np.isnan(values[name])).tolist())
-    )
+    is_lacking = defined(schema, name, values) & np.isnan(values[name])
+    return list(map(tuple, np.argwhere(is_lacking).tolist()))

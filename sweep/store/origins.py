@@ -26,12 +26,9 @@ def _expected(data: xarray.Dataset, run: str | None = None) -> Variable:
         origin = Origin.of_problem(problem)
         if run is not None:
             origin = Origin.of_run(json.loads(data.attrs["runs"])[run], problem)
-        labels = {
-            name: data[name].variable
-            if name in data.coords
-            else Variable((), float(problem.fixed[name]))
-            for name in origin.names
-        }
+        known = {name: Variable((), float(value)) for name, value in problem.fixed.items()}
+        known |= {str(name): label.variable for name, label in data.coords.items()}
+        labels = {name: known[name] for name in origin.names}
         sizes = {dim: size for label in labels.values() for dim, size in label.sizes.items()}
         numbers = {name: one.set_dims(sizes).values.astype(float) for name, one in labels.items()}
     except (KeyError, TypeError, ValueError):

@@ -37,10 +37,9 @@ class Recorder:
 
     def __init__(self, writer: Writer) -> None:
         self.writer, self._schema = writer, writer.layout.schema
-        self._places = {
-            dim: places(writer.layout.axes[dim]) for dim in self._schema.cell_dims("pde")
-        }
-        self._weights = means.uneven_weights(writer.layout.axes["x"])
+        axes = writer.layout.axes
+        self._places = {dim: places(axes[dim]) for dim in self._schema.cell_dims("pde")}
+        self._weights = means.uneven_weights(axes["x"])
         self._marks = expected_marks(writer.layout)
 
     def _index(self, kind: str, labels: Mapping[str, float | str]) -> Index:
@@ -63,16 +62,13 @@ class Recorder:
             dims, verdict = self._schema.cell_dims(kind), cells.verdict
             tolerance = np.broadcast_to(cells.tolerance, verdict.shape)
             for cell in map(tuple, np.argwhere(verdict != cells.status)):
-                index = self._index(
-                    kind, {d: labels[d][i] for d, i in zip(dims, cell, strict=True)}
-                )
+                place = {dim: labels[dim][i] for dim, i in zip(dims, cell, strict=True)}
+                index, message = self._index(kind, place), ""
                 if verdict[cell] == Status.DONE:
-                    self._put(
-                        index, **{f"{kind}_tolerance": tolerance[cell], f"{kind}_message": ""}
-                    )
+                    self.writer.put(f"{kind}_tolerance", index, tolerance[cell])
                 else:
                     message = _missed(cells.error[cell], tolerance[cell])
-                    self.writer.put(f"{kind}_message", index, message)
+                self.writer.put(f"{kind}_message", index, message)
                 self.writer.put(f"{kind}_status", index, verdict[cell])
         self.writer.flush()
 

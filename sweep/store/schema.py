@@ -179,6 +179,9 @@ class Schema:
             attributes["coordinates"] = " ".join(coordinates)
         encoding, separator = KEY_ENCODINGS[generation % len(KEY_ENCODINGS)]
         serializer = {"name": "bytes", "configuration": {"endian": "little"}}
+        if variable.dtype == "string":
+            serializer = {"name": "vlen-utf8", "configuration": {}}
+        compressor = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -191,12 +194,7 @@ class Schema:
                 "configuration": {"chunk_shape": list(self.chunk_shape(name, sizes))},
             },
             "chunk_key_encoding": {"name": encoding, "configuration": {"separator": separator}},
-            "codecs": [
-                {"name": "vlen-utf8", "configuration": {}}
-                if variable.dtype == "string"
-                else serializer,
-                {"name": "zstd", "configuration": {"level": 1, "checksum": True}},
-            ],
+            "codecs": [serializer, compressor],
             "attributes": attributes,
         }
 
@@ -205,9 +203,8 @@ class Schema:
         size = files = 0
         for name, variable in self.arrays.items():
             shape = [sizes[dim] for dim in variable.dims]
-            chunks = math.prod(
-                -(-a // b) for a, b in zip(shape, self.chunk_shape(name, sizes), strict=True)
-            )
+            lengths = self.chunk_shape(name, sizes)
+            chunks = math.prod(-(-a // b) for a, b in zip(shape, lengths, strict=True))
             size += math.prod(shape) * (16 if variable.dtype == "complex128" else 8) + 2000
             files += 1 + chunks
         return size, files

@@ -50,9 +50,8 @@ def claimed(group: str, values: Mapping[str, Values]) -> NDArray[np.bool_]:
 class Sealer:
     def __init__(self, layout: Layout) -> None:
         self._schema, axes = layout.schema, layout.axes
-        self._store = digests.of_text(
-            [layout.attributes["problem"], int(digests.of_rows(axes["x"]))]
-        )
+        grid = int(digests.of_rows(axes["x"]))
+        self._store = digests.of_text([layout.attributes["problem"], grid])
         columns = (layout.coordinates[name].tolist() for name in ("run", *SEALED_SETTINGS))
         runs = [[layout.run_identities.get(row[0]), *row] for row in zip(*columns, strict=True)]
         self._labels = axes | {"run": np.array(list(map(digests.of_text, runs)), float)}

@@ -187,9 +187,8 @@ class Archive:
     def _zip(self) -> zipfile.ZipFile:
         location = self._location
         try:
-            return zipfile.ZipFile(
-                Remote(location).file() if isinstance(location, Url) else location
-            )
+            file = Remote(location).file() if isinstance(location, Url) else location
+            return zipfile.ZipFile(file)
         except FileNotFoundError:
             raise InputError(f"there is no store at {location}") from None
         except (PermissionError, SweepError):

@@ -24,7 +24,8 @@ class Variable:
         return np.dtypes.StringDType() if self.dtype == _S else np.dtype(self.dtype)
 
 
-def _over(dims: str, variables: dict[str, tuple[str, str]]) -> dict[str, Variable]:
+def _over(dims: str, **variables: tuple[str, str]) -> dict[str, Variable]:
+    """Variables over these dimensions, from the type and the long name of each."""
     return {name: Variable(tuple(dims.split()), *rest) for name, rest in variables.items()}
 
 
@@ -42,90 +43,78 @@ AXES = {
 }
 RUN_SETTINGS = _over(
     "run",
-    {
-        "run_name": (_S, "name of the run's table in the study"),
-        "method": (_S, "method"),
-        "tolerance": (_F, "tolerance last asked for on max |u - exact|"),
-        "domain_start": (_F, "left end of the fixed domain"),
-        "domain_stop": (_F, "right end of the fixed domain"),
-        "dx": (_F, "fixed mesh spacing"),
-        "dt": (_F, "fixed time step"),
-        "order": (_F, "order in time, where given"),
-        "limbs": (_F, "limbs, where given"),
-        "krasny": (_F, "threshold of the Krasny filter; 0 for none"),
-        "iteration_tolerance": (_F, "tolerance of the fixed-point iteration"),
-        "initial": (_S, "source of the initial data"),
-        "perturbation": (_S, "formula added to the initial data"),
-        "ist_is_exact": ("bool", "whether the run starts from the N-soliton itself"),
-        "radiation": ("bool", "whether the radiation is included"),
-    },
+    run_name=(_S, "name of the run's table in the study"),
+    method=(_S, "method"),
+    tolerance=(_F, "tolerance last asked for on max |u - exact|"),
+    domain_start=(_F, "left end of the fixed domain"),
+    domain_stop=(_F, "right end of the fixed domain"),
+    dx=(_F, "fixed mesh spacing"),
+    dt=(_F, "fixed time step"),
+    order=(_F, "order in time, where given"),
+    limbs=(_F, "limbs, where given"),
+    krasny=(_F, "threshold of the Krasny filter; 0 for none"),
+    iteration_tolerance=(_F, "tolerance of the fixed-point iteration"),
+    initial=(_S, "source of the initial data"),
+    perturbation=(_S, "formula added to the initial data"),
+    ist_is_exact=("bool", "whether the run starts from the N-soliton itself"),
+    radiation=("bool", "whether the radiation is included"),
 )
 _PROBLEM = "digest of the problem that the cell is of"
 OF_SPECTRA = {
     **_over(
         "case",
-        {
-            "spectrum_status": (FLAG, "status of the eigenvalues"),
-            "spectrum_seconds": (_F, "CPU time for the eigenvalues"),
-            "spectrum_message": (_S, "why the eigenvalues failed"),
-            "spectrum_problem": (_F, _PROBLEM),
-        },
+        spectrum_status=(FLAG, "status of the eigenvalues"),
+        spectrum_seconds=(_F, "CPU time for the eigenvalues"),
+        spectrum_message=(_S, "why the eigenvalues failed"),
+        spectrum_problem=(_F, _PROBLEM),
     ),
-    **_over(
-        "case k", {"true_eigenvalue": (_C, "Zakharov-Shabat eigenvalue of the profile itself")}
-    ),
+    **_over("case k", true_eigenvalue=(_C, "Zakharov-Shabat eigenvalue of the profile itself")),
 }
 OF_ENSEMBLE = {
-    **_over("case", {"eps": (_F, "semiclassical parameter")}),
-    **_over("case k", {"eigenvalue": (_C, "eigenvalue of the N-soliton (WKB, for a profile)")}),
+    **_over("case", eps=(_F, "semiclassical parameter")),
+    **_over("case k", eigenvalue=(_C, "eigenvalue of the N-soliton (WKB, for a profile)")),
     **OF_SPECTRA,
-    **_over("case t x", {"u_ist": (_C, "N-soliton by inverse scattering")}),
+    **_over("case t x", u_ist=(_C, "N-soliton by inverse scattering")),
     **_over(
         "case t",
-        {
-            "ist_status": (FLAG, "status of u_ist"),
-            "ist_error": (_F, "estimated max abs error of u_ist"),
-            "ist_tolerance": (_F, "tolerance that the status of u_ist refers to"),
-            "ist_rms": (_F, "root mean square of |u_ist| over x"),
-            "ist_limbs": (_F, "limbs used for u_ist"),
-            "ist_seconds": (_F, "CPU time for u_ist"),
-            "ist_message": (_S, "why u_ist failed or is inaccurate"),
-            "ist_problem": (_F, _PROBLEM),
-        },
+        ist_status=(FLAG, "status of u_ist"),
+        ist_error=(_F, "estimated max abs error of u_ist"),
+        ist_tolerance=(_F, "tolerance that the status of u_ist refers to"),
+        ist_rms=(_F, "root mean square of |u_ist| over x"),
+        ist_limbs=(_F, "limbs used for u_ist"),
+        ist_seconds=(_F, "CPU time for u_ist"),
+        ist_message=(_S, "why u_ist failed or is inaccurate"),
+        ist_problem=(_F, _PROBLEM),
     ),
-    **_over("run case t", {"rho_l2": (_F, "root mean square over x of |u_pde|^2 - |u_ist|^2")}),
+    **_over("run case t", rho_l2=(_F, "root mean square over x of |u_pde|^2 - |u_ist|^2")),
 }
 OF_RUNS = {
-    **_over("run case t x", {"u_pde": (_C, "solution of the PDE")}),
+    **_over("run case t x", u_pde=(_C, "solution of the PDE")),
     **_over(
         "run case t",
-        {
-            "pde_status": (FLAG, "status of u_pde"),
-            "pde_error": (_F, "estimated max abs error of u_pde"),
-            "pde_tolerance": (_F, "tolerance that the status of u_pde refers to"),
-            "pde_domain_start": (_F, "left end of the domain used"),
-            "pde_domain_stop": (_F, "right end of the domain used"),
-            "pde_points": (_F, "mesh points used at this time"),
-            "pde_steps": (_F, "steps taken up to this time"),
-            "pde_order": (_F, "order in time used"),
-            "pde_limbs": (_F, "limbs used for u_pde"),
-            "mass_drift": (_F, "relative change of mass"),
-            "energy_drift": (_F, "change of energy over the sum of its two initial terms"),
-            "pde_seconds": (_F, "CPU time of the run, shared equally among its times"),
-            "pde_message": (_S, "why u_pde failed or is inaccurate"),
-            "pde_warning": (_S, "warning about the fixed mesh or domain"),
-            "pde_problem": (_F, _PROBLEM),
-            "pde_run": (_F, "digest of the settings that the cell was computed with"),
-        },
+        pde_status=(FLAG, "status of u_pde"),
+        pde_error=(_F, "estimated max abs error of u_pde"),
+        pde_tolerance=(_F, "tolerance that the status of u_pde refers to"),
+        pde_domain_start=(_F, "left end of the domain used"),
+        pde_domain_stop=(_F, "right end of the domain used"),
+        pde_points=(_F, "mesh points used at this time"),
+        pde_steps=(_F, "steps taken up to this time"),
+        pde_order=(_F, "order in time used"),
+        pde_limbs=(_F, "limbs used for u_pde"),
+        mass_drift=(_F, "relative change of mass"),
+        energy_drift=(_F, "change of energy over the sum of its two initial terms"),
+        pde_seconds=(_F, "CPU time of the run, shared equally among its times"),
+        pde_message=(_S, "why u_pde failed or is inaccurate"),
+        pde_warning=(_S, "warning about the fixed mesh or domain"),
+        pde_problem=(_F, _PROBLEM),
+        pde_run=(_F, "digest of the settings that the cell was computed with"),
     ),
 }
 OF_BREAKING = _over(
     "case",
-    {
-        "breaking_time": (_F, "time at which the dispersionless flow first breaks"),
-        "breaking_x": (_F, "place at which the dispersionless flow first breaks"),
-        "breaking_status": (FLAG, "status of breaking_time; failed where none can be given"),
-    },
+    breaking_time=(_F, "time at which the dispersionless flow first breaks"),
+    breaking_x=(_F, "place at which the dispersionless flow first breaks"),
+    breaking_status=(FLAG, "status of breaking_time; failed where none can be given"),
 )
 
 # What a run by inverse scattering has none of.

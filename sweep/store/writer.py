@@ -138,9 +138,8 @@ class Writer:
     def _voucher(self, name: str, start: Index) -> bytes:
         array = self._arrays[name]
         ranges = (range(n)[part] for n, part in zip(array.shape, array.region(start), strict=False))
-        stored = self._gather(
-            seals.seal_name(FIELDS[name]), np.array([*itertools.product(*ranges)])
-        )
+        cells = np.array([*itertools.product(*ranges)])
+        stored = self._gather(seals.seal_name(FIELDS[name]), cells)
         return seals.voucher_for(self._root, array, start, seals.field_digests(stored))
 
     def flush(self) -> None:

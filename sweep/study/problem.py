@@ -32,6 +32,7 @@ from sweep.study.given_solitons import SolitonFamily
 from sweep.study.parameters import phase_template, shape_template
 
 Case = dict[str, float]  # its label on each axis; that of N is an int
+Differences = dict[str, tuple[str | None, str | None]]  # old and new; None if it is not given
 
 _AN_AXIS, _PARAMETER = "an axis", "parameter "
 _NAME = re.compile(r"\b[a-z]\w*+(?!\()", re.ASCII)  # in a formula, and not that of a function
@@ -61,6 +62,11 @@ def in_case(case: Case, axes: Collection[str]) -> Iterator[None]:
     named = {name: case[name] for name in case if name in axes}
     with at(f"at {described(named)}:") if named else contextlib.nullcontext():
         yield
+
+
+def differences_of(old: Mapping[str, str], new: Mapping[str, str]) -> Differences:
+    pairs = {key: (old.get(key), new.get(key)) for key in {**new, **old}}
+    return {key: (here, there) for key, (here, there) in pairs.items() if here != there}
 
 
 def in_order(names: Iterable[str]) -> tuple[str, ...]:
@@ -120,17 +126,15 @@ class ProblemIdentity:
         named = set(_NAME.findall(" ".join(formulas))) - {"n", "eps", "amplitude"}
         return [name for name in in_order({*self.fixed, *self.axes}) if name.lower() in named]
 
-    def conflicts(self, later: ProblemIdentity) -> dict[str, tuple[str | None, str | None]]:
+    def conflicts(self, later: ProblemIdentity) -> Differences:
         """What keeps a later problem out of this one's store: the text here and there, by key.
 
         It may bring new parameters, and make an axis of what was one number. It must have been put
-        `within` the store first. None stands for a key that is not given.
+        `within` the store first.
         """
         gained = {*later.axes, *later.fixed} - {*self.fixed, *self.axes, "N", "eps", "amplitude"}
         free = gained | (self.fixed.keys() & later.axes)
-        old, new = self._table(without=free), later._table(without=free)
-        pairs = {key: (old.get(key), new.get(key)) for key in new | old}
-        return {key: (here, there) for key, (here, there) in pairs.items() if here != there}
+        return differences_of(self._table(without=free), later._table(without=free))
 
 
 @dataclass(frozen=True, eq=False)

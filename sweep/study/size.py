@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 
 from sweep.errors import InputError
 
-MAX_FILE_BYTES = 2**20
 MAX_POINTS = 2**22 + 1
 MAX_TIMES = 100_000
 MAX_RUNS = 500
@@ -17,13 +16,13 @@ MAX_EIGENVALUES = 2**23  # cases × the largest N, which a reader holds in memor
 MAX_CELLS = 2_000_000
 MAX_STORE_BYTES = 10**12
 MAX_RUN_OUTPUT = 2**25  # times × points of one PDE run, which holds them until it ends
-MAX_COORDINATE = 10**12
 
 
 def check_size(axes: Mapping[str, Collection[float]], times: int, points: int, runs: int) -> None:
     """Refuse a grid that passes a limit, given the labels on the axes of its cases."""
     cases = math.prod(map(len, axes.values()))
-    cells = cases * times * (("N" in axes) + runs)
+    solutions = runs + 1 if "N" in axes else runs  # with the N-soliton
+    cells = cases * times * solutions
     parameters = axes.keys() - {"N", "eps", "amplitude"}
     for amount, limit, what in (
         (times, MAX_TIMES, "times"),

@@ -9,7 +9,8 @@ import sys
 
 from support import sweep_command
 
-LONG = "import numpy, sweep; sweep.ensemble('sech', 400, numpy.arange(10**5) / 10**5, 0.6)"
+# Minutes of work, so that no machine is done before there is any progress to show.
+LONG = "import numpy, sweep; sweep.ensemble('sech', 400, numpy.arange(10**4) / 10**4, range(2000))"
 
 
 def test_a_long_call_shows_progress_on_a_terminal_and_stops_on_ctrl_c():

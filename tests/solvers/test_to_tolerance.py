@@ -12,6 +12,7 @@ from sweep.solvers import controlled, rules
 from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.data import InitialData
+from sweep.solvers.noise import Noise
 from sweep.solvers.settings import Start, ToTolerance
 from sweep.solvers.work import foresee
 
@@ -61,7 +62,7 @@ def test_the_two_engines_close_the_loop_from_the_ensemble():
 def test_the_first_solve_allows_for_the_ripples_of_a_large_ensemble():
     data = InitialData(Ensemble(Profile(bell_shape("gaussian")), 56), Start("ensemble"))
     x, times = np.linspace(0, 1, 257), [Fraction(1, 2)]
-    solver = AdaptiveSolve(data, times, x)
+    solver = AdaptiveSolve(data, times, x, Noise(data))
     progress = solver.start(ControlledRun(data, ToTolerance(1e-5), times, x).first_plan())
     while not solver.finished(progress):
         solver.advance(progress)

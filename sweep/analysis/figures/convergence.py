@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from sweep.analysis import cells, doubts
 from sweep.analysis.figures import style
-from sweep.analysis.formats import symbol
+from sweep.analysis.formats import symbol, with_margin
 from sweep.analysis.measures import fitted_name, measure_of
 from sweep.analysis.sources import reference_of
 
@@ -23,7 +23,6 @@ _MOST_WIDE_PANELS = 10  # in two columns; more go in three
 _MOST_CASES = 6  # values of the parameters
 _FAR_BELOW = 1e-3
 _FAINT = 0.25  # a flagged stretch of a curve
-_HOLLOW = "flagged: not fitted"
 
 
 def y_label(result: xarray.Dataset) -> str:
@@ -61,7 +60,7 @@ def _selection(result: xarray.Dataset) -> _Selection:
     def filled(dims: list[str]) -> list[cells.Point]:
         return cells.points_where(values.notnull(), dims)
 
-    run_dim, parameters = ["run"] * ("run" in values.dims), cells.parameters_of(values)
+    run_dim, parameters = ["run"] if "run" in values.dims else [], cells.parameters_of(values)
     room = _MOST_WIDE_PANELS // max(1, len(filled(run_dim)))
     cases = cells.spread(filled(parameters), min(max(room, 1), _MOST_CASES))
     groups = []
@@ -76,17 +75,16 @@ def _selection(result: xarray.Dataset) -> _Selection:
         notes.append(style.literal(f"ref: {against.text}", 36))
     if against.kind == "run":
         drawn.add(against.name)
-    if run_dim and (absent := [run for run in values["run"].values.tolist() if run not in drawn]):
+    absent = [run for run in values["run"].values.tolist() if run not in drawn] if run_dim else []
+    if absent:
         notes.append(style.literal(f"nothing to draw for {', '.join(absent)}"))
     times = values.dropna("t", how="all")["t"].values.tolist() if "t" in values.dims else [None]
     return _Selection(values, groups, times, notes)
 
 
 def _exponent(fit: xarray.Dataset) -> str:
-    alpha, error = float(fit["alpha"]), float(fit["alpha_stderr"])
-    digits = 3 if error < 0.0095 else 2
-    margin = rf" \pm {max(error, 0.001):.{digits}f}" if np.isfinite(error) else ""
-    return f"{alpha:.{digits}f}{margin}" + r"\,\dagger" * bool(doubts.in_doubt(fit))
+    alpha = with_margin(float(fit["alpha"]), float(fit["alpha_stderr"]), r"\pm")
+    return rf"{alpha}\,\dagger" if doubts.in_doubt(fit) else alpha
 
 
 def _draw_fit(axes: Axes, fit: xarray.Dataset, label: str, index: int, broken: bool) -> None:
@@ -121,14 +119,16 @@ def _frame(axes: Axes, result: xarray.Dataset, ticks: int) -> None:
     axes.grid(alpha=0.2)
 
 
-def _any_hollow(panels: list[Axes]) -> bool:
+def _hollow_key(panels: list[Axes], label: str = "flagged: not fitted") -> list[Line2D]:
+    """For the legend, if any point is drawn hollow."""
     lines = (line for axes in panels for line in axes.lines if line.get_markerfacecolor() == "none")
-    return any(np.isfinite(line.get_ydata()).any() for line in lines)
+    is_needed = any(np.isfinite(line.get_ydata()).any() for line in lines)
+    return [style.hollow_key(label)] if is_needed else []
 
 
 def _doubt_key(fits: Iterable[xarray.Dataset]) -> list[Line2D]:
     label = "$\\dagger$ may be biased: a flagged\npoint contradicts the fit"
-    return [Line2D([], [], linestyle="", label=label)] * any(map(doubts.in_doubt, fits))
+    return [Line2D([], [], linestyle="", label=label)] if any(map(doubts.in_doubt, fits)) else []
 
 
 def _at(data: _Data, group: cells.Point, t: float | None) -> _Data:
@@ -166,9 +166,10 @@ def draw_convergence(axes: Axes, dataset: xarray.Dataset, result: xarray.Dataset
     run = {"run": result["run"].item()} if has_one_run else {}
     axes.set_title(style.named(run | shared | cells.selected(dataset), 60), fontsize=10)
     notes = [*chosen.notes, *style.share(times, chosen.times, "times")]
-    if np.isfinite(breaking := style.breaking_time(dataset, shared)):
+    breaking = style.breaking_time(dataset, shared)
+    if np.isfinite(breaking):
         notes.append(style.breaking_label(breaking))
-    keys = [style.hollow_key(_HOLLOW)] * _any_hollow([axes])
+    keys = _hollow_key([axes])
     style.legend(axes, notes, keys + _doubt_key(_at(result, *pair) for pair in pairs))
 
 
@@ -208,7 +209,7 @@ def convergence(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | Non
         for t, look in zip(times, map(style.series, range(len(times))), strict=True)
         if t is not None
     ]
-    keys += [guide, *[style.hollow_key(_HOLLOW)] * _any_hollow(panels)]
+    keys += [guide, *_hollow_key(panels)]
     keys += _doubt_key(_at(result, group, t) for group in chosen.groups for t in times)
     notes = [*chosen.notes, *style.share(times, chosen.times, "times")]
     style.legend_below(figure, keys, notes, ncols=4)
@@ -242,7 +243,7 @@ def against_time(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | No
         axes.set_title(title, fontsize=10 if len(panels) == 1 else style.SMALL)
         axes.grid(alpha=0.2)
     notes = [*chosen.notes, *style.share(cases, every, f"values of ${symbol(axis)}$")]
-    keys = [style.hollow_key("flagged")] * _any_hollow(panels)
+    keys = _hollow_key(panels, "flagged")
     if len(t) > style.MOST_MARKERS and result["flagged"].any():
         keys.append(Line2D([], [], color="0.2", alpha=_FAINT, label="flagged"))
     if len(panels) == 1:

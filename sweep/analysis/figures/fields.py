@@ -48,7 +48,7 @@ class Pictured:
 
     def label(self, width: int = 44) -> str:
         name = "IST" if self.name == IST else self.name
-        return style.literal(name + " (flagged)" * bool(self.doubtful.any()), width)
+        return style.literal(f"{name} (flagged)" if self.doubtful.any() else name, width)
 
 
 def waves(dataset: xarray.Dataset) -> list[Pictured]:
@@ -58,7 +58,8 @@ def waves(dataset: xarray.Dataset) -> list[Pictured]:
         parts = [("", "pde", dataset)]
     found = []
     for name, kind, part in [*parts, (IST, "ist", dataset)]:
-        if (field := part.get(f"u_{kind}")) is not None:
+        field = part.get(f"u_{kind}")
+        if field is not None:
             if "run" in field.dims:  # a mask has spread it
                 field = field.isel(run=0)
             status = cells.per_cell(part, f"{kind}_status", less=["x", "run"])
@@ -99,7 +100,8 @@ def _overlay(runs: list[Pictured], exact: list[Pictured], title: str) -> Figure:
     rho = [wave.rho.compute(scheduler="threads").values for wave in (*runs, *exact)]
     gaps = [np.abs(values - rho[-1]) for values in rho[:-1]] if exact else []
     compared = any((gap > 0).any() for gap in gaps)
-    figure, panels = style.panels(1 + compared, columns=1, height=2.4, extra=0.5, sharex=True)
+    count = 2 if compared else 1
+    figure, panels = style.panels(count, columns=1, height=2.4, extra=0.5, sharex=True)
     lines = draw_snapshot(panels[0], [(wave.label(), wave) for wave in (*runs, *exact)])
     panels[0].set_title(title, fontsize=10)
     if compared:
@@ -136,13 +138,14 @@ def overlays(dataset: xarray.Dataset) -> Iterator[tuple[str, Figure]]:
             points.append(cells.best_point(wave.computed))
     for point in points:
         present = [wave.at(point) for wave in every if wave.at(point).computed]
-        exact, runs = ([w for w in present if (w.name == IST) == side] for side in (True, False))
+        exact = [wave for wave in present if wave.name == IST]
+        runs = [wave for wave in present if wave.name != IST]
         case = {name: value for name, value in point.items() if name != "t"}
         time = style.time_label(float(point["t"]), style.breaking_time(dataset, case))
         stem = "-".join(f"{name}{cells.number_text(value)}" for name, value in point.items())
         for page, first in enumerate(range(0, max(len(runs), 1), _CURVES_IN_A_FIGURE)):
             some, title = runs[first : first + _CURVES_IN_A_FIGURE], f"{style.named(case)}, {time}"
-            yield f"rho-{stem}" + f"-{page + 1}" * bool(page), _overlay(some, exact, title)
+            yield f"rho-{stem}-{page + 1}" if page else f"rho-{stem}", _overlay(some, exact, title)
 
 
 def traces(dataset: xarray.Dataset) -> Figure | None:

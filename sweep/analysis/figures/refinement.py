@@ -50,7 +50,7 @@ def left_out(dataset: xarray.Dataset, found: list[xarray.Dataset]) -> list[str]:
         label if name in begun else name for label, name in names.items() if label not in drawn
     ]
     text = f"in no series here: {', '.join(dict.fromkeys(absent))}"
-    return [style.literal(text, 30)] * bool(absent)
+    return [style.literal(text, 30)] if absent else []
 
 
 def draw_refinement(
@@ -81,15 +81,14 @@ def draw_refinement(
             ends, height = size[[0, -1]], 0.3 * (value / size**order).min()
             axes.plot(ends, height * ends**order, **style.GUIDE)
             middle = np.sqrt(ends.prod())
-            text, place = (
-                rf"$\propto \Delta {step[1]}^{{{order}}}$",
-                (middle, height * middle**order),
-            )
+            text = rf"$\propto \Delta {step[1]}^{{{order}}}$"
+            place = middle, height * middle**order
             offset: style.Look = {"xytext": (3, -3), "textcoords": "offset points", "va": "top"}
             axes.annotate(text, place, color="0.25", fontsize=style.SMALL, **offset)
     references = dict.fromkeys(ENSEMBLE if one.attrs["exact"] else _COARSER for one in found)
     label = ",  ".join(f"${measure.latex(reference)}$" for reference in references)
-    notes = [*notes, *[f"ref: {_COARSER.name}"] * (_COARSER in references)]
+    if _COARSER in references:
+        notes = [*notes, f"ref: {_COARSER.name}"]
     style.log_y(axes, label)
     sizes = np.concatenate([series["size"].values for series in found])
     style.log_axis(axes, step, sizes, 9)
@@ -98,7 +97,7 @@ def draw_refinement(
     axes.grid(alpha=0.2)
     flagged = any(series["flagged"].any() for series in found)
     key = style.hollow_key("flagged: rounding noise,\nor a mesh warning")
-    style.legend(axes, notes, [key] * flagged)
+    style.legend(axes, notes, [key] if flagged else [])
 
 
 def refinement(dataset: xarray.Dataset, measure: Measure) -> Figure | None:
@@ -106,7 +105,8 @@ def refinement(dataset: xarray.Dataset, measure: Measure) -> Figure | None:
     if "dx" not in dataset.coords or not dataset.sizes.get("run"):
         return None
     cell = finest_cell(dataset)
-    found = {step: some for step in STEPS if (some := series_at(dataset, step, measure, cell))}
+    found = {step: series_at(dataset, step, measure, cell) for step in STEPS}
+    found = {step: some for step, some in found.items() if some}
     if not found:
         return None
     figure, panels = style.panels(len(found), columns=1, height=3.4)

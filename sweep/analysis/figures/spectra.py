@@ -44,7 +44,7 @@ def draw_spectrum(axes: Axes, dataset: xarray.Dataset) -> bool:
     spectra = spectra.isel({axis: places})
     if len(places) == 1 and axis in spectra.coords:
         case |= {axis: spectra[axis].item()}
-    notes = [style.named(case)] * bool(case)
+    notes = [style.named(case)] if case else []
     notes += style.share(places, every, f"values of ${symbol(axis)}$")
     if in_plane:
         _draw_in_plane(axes, spectra, notes)
@@ -58,7 +58,9 @@ def draw_transform(axes: Axes, dataset: xarray.Dataset) -> None:
     if not draw_spectrum(axes, dataset.expand_dims("eps")):
         _frame_plane(axes, np.zeros(0, complex))
         axes.text(0.5, 0.5, "no eigenvalues", ha="center", transform=axes.transAxes)
-    fixed = cells.selected(dataset) | {k: dataset.attrs[k] for k in ["eps"] if k in dataset.attrs}
+    fixed = cells.selected(dataset)
+    if "eps" in dataset.attrs:
+        fixed["eps"] = dataset.attrs["eps"]
     axes.set_title(style.named(fixed) or axes.get_title(), fontsize=10)
 
 
@@ -114,7 +116,7 @@ def eigenvalues(dataset: xarray.Dataset) -> Figure | None:
         return None
     fit = eigenvalue_rates(_of_one_case(dataset)[0]) if set(NAMES) <= dataset.keys() else {}
     fitted = "alpha" in fit and bool(fit["alpha"].notnull())
-    figure, panels = style.panels(1 + fitted, columns=2, height=3.2)
+    figure, panels = style.panels(2 if fitted else 1, columns=2, height=3.2)
     if not draw_spectrum(panels[0], dataset):
         return None
     if fitted:

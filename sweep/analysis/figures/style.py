@@ -48,7 +48,7 @@ def curve(index: int) -> Look:
 def literal(text: str, width: int = 48) -> str:
     """Users' text, which Matplotlib must not read as mathematics or hide from a legend."""
     text = textwrap.fill(printable(text), width)
-    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
+    return (f" {text}" if text.startswith("_") else text).replace("$", r"\$")
 
 
 def named(point: cells.Point, width: int = 48) -> str:
@@ -73,7 +73,7 @@ def named(point: cells.Point, width: int = 48) -> str:
 
 def share(shown: Sized, every: Sized, what: str) -> list[str]:
     """A note that only some are drawn, if that is so."""
-    return [f"{len(shown)} of {len(every):,} {what}"] * (len(shown) < len(every))
+    return [f"{len(shown)} of {len(every):,} {what}"] if len(shown) < len(every) else []
 
 
 def panels(

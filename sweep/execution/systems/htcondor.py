@@ -2,16 +2,15 @@
 
 import re
 import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from sweep.execution.queues import (
     Entry,
-    Queue,
+    OneByOneQueue,
     State,
     Ticket,
     call,
     call_about_job,
-    found_one_by_one,
     state_of,
 )
 
@@ -32,31 +31,31 @@ def one_line(prologue: Sequence[str], command: str) -> str:
     return _SHELLS_DOLLAR.sub("$(DOLLAR)", f"exec bash -l -c {script}" if prologue else command)
 
 
-def _entry(ticket: Ticket) -> Entry:
-    answer = call_about_job(["condor_q", ticket.id, "-autoformat", "JobStatus", "HoldReason"])
-    rows = re.findall(r"^([1-7])(?: (.*))?$", answer, re.MULTILINE)
-    # Only a held job has a reason, so any other line that begins with a digit is a banner's.
-    rows = [row for row in rows if row[0] == _HELD or row[1] in ("", "undefined")]
-    if not rows:
-        return Entry(State.ENDED)
-    status, reason = rows[-1]
-    if status != _HELD:
-        return Entry(state_of(status, _STATES))
-    # It also holds the jobs that fail to start, or that pass a limit.
-    return Entry(State.HELD if _HELD_BY_HAND.search(reason) else State.FAILED, f"held: {reason}")
-
-
-def _ids_of(name: str) -> list[str]:
-    query = ["-constraint", f'JobBatchName == "{name}"', "-autoformat", "ClusterId", "JobBatchName"]
-    return re.findall(rf"^(\d+) {re.escape(name)}$", call(["condor_q", *query]), re.MULTILINE)
-
-
-class HTCondor(Queue):
+class HTCondor(OneByOneQueue):
     submit_command, cancel_command = "condor_submit", "condor_rm"
     receipt = r"job\(s\) submitted to cluster (?P<id>\d+)"
 
-    def find(self, names: Collection[str]) -> list[Ticket]:
-        return found_one_by_one(names, _ids_of)
+    def ids_of(self, name: str) -> list[str]:
+        query = [
+            "-constraint",
+            f'JobBatchName == "{name}"',
+            "-autoformat",
+            "ClusterId",
+            "JobBatchName",
+        ]
+        return re.findall(rf"^(\d+) {re.escape(name)}$", call(["condor_q", *query]), re.MULTILINE)
 
-    def entries(self, tickets: Collection[Ticket]) -> dict[Ticket, Entry]:
-        return {ticket: _entry(ticket) for ticket in tickets}
+    def entry(self, ticket: Ticket) -> Entry:
+        answer = call_about_job(["condor_q", ticket.id, "-autoformat", "JobStatus", "HoldReason"])
+        rows = re.findall(r"^([1-7])(?: (.*))?$", answer, re.MULTILINE)
+        # Only a held job has a reason, so any other line that begins with a digit is a banner's.
+        rows = [row for row in rows if row[0] == _HELD or row[1] in ("", "undefined")]
+        if not rows:
+            return Entry(State.ENDED)
+        status, reason = rows[-1]
+        if status != _HELD:
+            return Entry(state_of(status, _STATES))
+        # It also holds the jobs that fail to start, or that pass a limit.
+        return Entry(
+            State.HELD if _HELD_BY_HAND.search(reason) else State.FAILED, f"held: {reason}"
+        )

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from collections.abc import Collection
 from pathlib import Path
 
 import dask
@@ -12,12 +11,11 @@ from sweep.execution.cluster_file import ClusterFile
 from sweep.execution.queues import (
     Entry,
     Header,
-    Queue,
+    OneByOneQueue,
     State,
     Ticket,
     call,
     call_about_job,
-    found_one_by_one,
     state_of,
 )
 
@@ -37,19 +35,7 @@ def _mebibytes_in_unit() -> float:
     return 1024.0 ** ("kmgtpe".index((unit or "m")[0].lower()) - 1)
 
 
-def _entry(ticket: Ticket) -> Entry:
-    for job, word, _ in _ROW.findall(call_about_job(["bjobs", "-noheader", ticket.id])):
-        if job == ticket.id:
-            return Entry(state_of(word, _STATES), word)
-    return Entry(State.ENDED)
-
-
-def _ids_of(name: str) -> list[str]:
-    rows = _ROW.findall(call_about_job(["bjobs", "-noheader", "-w", "-J", name]))
-    return [job for job, _, rest in rows if name in rest.split()]
-
-
-class Lsf(Queue):
+class Lsf(OneByOneQueue):
     submit_command, cancel_command = "bsub", "bkill"
     receipt = r"Job <(?P<id>\d+)> is submitted"
 
@@ -62,8 +48,12 @@ class Lsf(Queue):
     def _hand_in(self, name: str, script: str) -> str:
         return call([self.submit_command], script)  # only so does it read the directives
 
-    def find(self, names: Collection[str]) -> list[Ticket]:
-        return found_one_by_one(names, _ids_of)
+    def ids_of(self, name: str) -> list[str]:
+        rows = _ROW.findall(call_about_job(["bjobs", "-noheader", "-w", "-J", name]))
+        return [job for job, _, rest in rows if name in rest.split()]
 
-    def entries(self, tickets: Collection[Ticket]) -> dict[Ticket, Entry]:
-        return {ticket: _entry(ticket) for ticket in tickets}
+    def entry(self, ticket: Ticket) -> Entry:
+        for job, word, _ in _ROW.findall(call_about_job(["bjobs", "-noheader", ticket.id])):
+            if job == ticket.id:
+                return Entry(state_of(word, _STATES), word)
+        return Entry(State.ENDED)

@@ -3,19 +3,17 @@
 import contextlib
 import re
 import subprocess
-from collections.abc import Collection
 
 from sweep.execution.cluster_file import ClusterFile
 from sweep.execution.queues import (
     Entry,
     Header,
-    Queue,
+    OneByOneQueue,
     QueueError,
     State,
     Ticket,
     call,
     call_about_job,
-    found_one_by_one,
     state_of,
 )
 
@@ -42,26 +40,7 @@ def _never_runs(ticket: Ticket) -> str | None:
     return None
 
 
-def _entry(ticket: Ticket) -> Entry:
-    row = rf"^{ticket.number}(?:\.\S*)? .* ([A-Z]) +\S+ *$"
-    letters = re.findall(row, call_about_job(["qstat", ticket.id]), re.MULTILINE)
-    if not letters:
-        return Entry(State.ENDED)
-    state = state_of(letters[-1], _STATES)
-    if state is State.WAITING and (comment := _never_runs(ticket)):
-        return Entry(State.UNFIT, comment)
-    return Entry(state, letters[-1])
-
-
-def _ids_of(name: str) -> list[str]:
-    answer = call(["qselect", "-N", name])
-    # Torque can be set to leave out the server. But a banner, too, may hold a bare number.
-    ids = re.findall(rf"^\d+(?:{_SERVER})?$", answer, re.MULTILINE)
-    named = rf"Job_Name = {re.escape(name)}$"
-    return [i for i in ids if re.search(named, call_about_job(["qstat", "-f", i]), re.MULTILINE)]
-
-
-class Pbs(Queue):
+class Pbs(OneByOneQueue):
     submit_command, cancel_command = "qsub", "qdel"
     receipt = rf"^(?P<id>\d+{_SERVER}|\A\d+(?=\s*\Z)) *$"
 
@@ -71,8 +50,21 @@ class Pbs(Queue):
             return Header()
         return Header(resource_spec=f"nodes=1:ppn={file.cores},mem={file.mebibytes}mb")
 
-    def find(self, names: Collection[str]) -> list[Ticket]:
-        return found_one_by_one(names, _ids_of)
+    def ids_of(self, name: str) -> list[str]:
+        answer = call(["qselect", "-N", name])
+        # Torque can be set to leave out the server. But a banner, too, may hold a bare number.
+        ids = re.findall(rf"^\d+(?:{_SERVER})?$", answer, re.MULTILINE)
+        named = rf"Job_Name = {re.escape(name)}$"
+        return [
+            i for i in ids if re.search(named, call_about_job(["qstat", "-f", i]), re.MULTILINE)
+        ]
 
-    def entries(self, tickets: Collection[Ticket]) -> dict[Ticket, Entry]:
-        return {ticket: _entry(ticket) for ticket in tickets}
+    def entry(self, ticket: Ticket) -> Entry:
+        row = rf"^{ticket.number}(?:\.\S*)? .* ([A-Z]) +\S+ *$"
+        letters = re.findall(row, call_about_job(["qstat", ticket.id]), re.MULTILINE)
+        if not letters:
+            return Entry(State.ENDED)
+        state = state_of(letters[-1], _STATES)
+        if state is State.WAITING and (comment := _never_runs(ticket)):
+            return Entry(State.UNFIT, comment)
+        return Entry(state, letters[-1])

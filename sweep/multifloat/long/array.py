@@ -5,11 +5,11 @@ from __future__ import annotations
 import functools
 import threading
 from collections.abc import Sequence
-from typing import Any
 
 import gmpy2
 import llvmlite.binding
 import numpy as np
+from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
 from sweep.multifloat.limbs import LANES
@@ -64,19 +64,21 @@ class LongArray:
         self._headers[..., _SIZE] = ZERO_SIZE
 
     @classmethod
-    def of(cls, values: Sequence[Any], bits: int, *, width: int = 0, parts: int = 1) -> LongArray:
+    def of(
+        cls, values: Sequence[mpfr | mpc], bits: int, *, width: int = 0, parts: int = 1
+    ) -> LongArray:
         array = cls(-(-len(values) // max(1, LANES * width)), bits, width=width, parts=parts)
         array.fill(values)
         return array
 
-    def fill(self, values: Sequence[Any]) -> None:
+    def fill(self, values: Sequence[mpfr | mpc]) -> None:
         """With gmpy2 numbers or floats. The last of them fills any lanes left over."""
         lanes = max(1, LANES * self.width)
         padded = [*values, *[values[-1]] * (self.length * lanes - len(values))]
         for part, name in enumerate(("real", "imag")[: self._data.shape[1]]):
             self._fill(part, [getattr(value, name) for value in padded], lanes)
 
-    def _fill(self, part: int, values: list[Any], lanes: int) -> None:
+    def _fill(self, part: int, values: list[mpfr | float], lanes: int) -> None:
         count, headers = self._limbs, self._headers[:, part]
         with gmpy2.context(precision=count * LIMB_BITS + 53):
             values = list(map(gmpy2.mpfr, values))
@@ -111,12 +113,12 @@ class LongArray:
         is_stored = np.arange(self._limbs) < self._headers[..., _COUNT, None]
         return np.ldexp(self._data[..., HEADER // 8 :] * is_stored, LIMB_BITS * places)
 
-    def numbers(self, index: int) -> list[Any]:
+    def numbers(self, index: int) -> list[mpfr | mpc]:
         """The lanes of one entry of a wide array, in gmpy2 at the context's precision."""
         parts = [self._numbers(index, part) for part in range(self._data.shape[1])]
         return parts[0] if len(parts) == 1 else list(map(gmpy2.mpc, *parts))
 
-    def _numbers(self, index: int, part: int) -> list[Any]:
+    def _numbers(self, index: int, part: int) -> list[mpfr]:
         exponent, size, count = self._headers[index, part, [_EXPONENT, _SIZE, _COUNT]].tolist()
         if size in (ZERO_SIZE, layout.INVALID_SIZE):
             return [gmpy2.mpfr(0 if size == ZERO_SIZE else "nan")] * (LANES * self.width)
@@ -148,7 +150,7 @@ def series_table() -> LongArray:
         return _series()
 
 
-def _limbs_of(wholes: list[Any], count: int) -> NDArray[np.float64]:
+def _limbs_of(wholes: list[gmpy2.mpz], count: int) -> NDArray[np.float64]:
     """Limbs in [-BASE/2, BASE/2], the most significant first."""
     half = sum(1 << (LIMB_BITS * (index + 1) - 1) for index in range(count))
     # Adding half a base to each limb makes them the plain digits. One more holds the top's carry.

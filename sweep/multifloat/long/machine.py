@@ -133,14 +133,7 @@ def two_to_the(builder: Any, power: Any) -> Any:
 
 @_instruction
 def add_tile(
-    builder: Any,
-    total: Any,
-    a: Any,
-    a_width: Any,
-    b: Any,
-    sign: Lanes,
-    levels: Any,
-    width: Any,
+    builder: Any, total: Any, a: Any, a_width: Any, b: Any, sign: Lanes, levels: Any, width: Any
 ) -> None:
     """Add ± the product of `TILE` limbs of a and of b to that many levels of the total.
 

@@ -57,7 +57,8 @@ class Grid:
 
 def _values(profile: Profile, x: Doubles) -> Doubles:
     # Far out, a formula such as exp(x) / (1 + exp(2x)) overflows instead of vanishing.
-    return float(profile.amplitude) * np.nan_to_num(profile.shape.on_array(x), posinf=0, neginf=0)
+    shape = profile.shape.on_array(x).real
+    return float(profile.amplitude) * np.nan_to_num(shape, posinf=0, neginf=0)
 
 
 @functools.lru_cache(maxsize=256)
