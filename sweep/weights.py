@@ -4,13 +4,14 @@ import itertools
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+
+from sweep.numeric import Doubles
 
 # A hole is a step over _HOLE times as long as each of the _AROUND steps on either side of it.
 _HOLE, _AROUND = 8, 4
 
 
-def pieces_of(x: NDArray[np.float64]) -> list[slice]:
+def pieces_of(x: Doubles) -> list[slice]:
     """The stretches of these sorted points that no hole divides, such as a dropped mask leaves."""
     steps, cuts = np.abs(np.diff(x)), []
     if len(steps) > 2 * _AROUND:
@@ -20,7 +21,7 @@ def pieces_of(x: NDArray[np.float64]) -> list[slice]:
     return [slice(start, stop) for start, stop in itertools.pairwise([0, *cuts, len(x)])]
 
 
-def weights_of(x: NDArray[np.float64]) -> NDArray[np.float64]:
+def weights_of(x: Doubles) -> Doubles:
     """The share of the line that each of these sorted points stands for; they sum to one.
 
     A point reaches halfway to each neighbour, and the end of a piece as far outwards as inwards.

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from sweep.analysis.sampling import Array, Reals, SampledGrid, ripple_of
+from sweep.analysis.sampling import SampledGrid, ripple_of
+from sweep.numeric import Doubles
 
 REACH = 8.0  # widths; G has 1e-15 of its mass further out
 
@@ -43,13 +44,13 @@ class Average:
         self._half = scipy.sparse.csr_array((heights.ravel(), nodes.ravel(), starts))
         self._mass = self._summed(grid.weights)
 
-    def _summed(self, terms: Array) -> Array:
+    def _summed(self, terms: np.ndarray) -> np.ndarray:
         return (self._half @ (self._half.T @ terms.T)).T
 
-    def of(self, values: Array) -> Array:
+    def of(self, values: np.ndarray) -> np.ndarray:
         return self._summed(values * self._grid.weights) / self._mass
 
-    def sampling_error(self, values: Array, averaged: Array) -> Reals:
+    def sampling_error(self, values: np.ndarray, averaged: np.ndarray) -> Doubles:
         """At each point, how far the average may be from that of the function that is sampled."""
         x, pieces = self._grid.x, self._grid.pieces
         if len(x) < 4:
@@ -66,7 +67,7 @@ class Average:
         shifted = (ripple * np.exp(1j * shift * np.arange(len(x))) for shift in _SHIFTS)
         return error + np.sqrt(sum(np.abs(self.of(wave)) ** 2 for wave in shifted))
 
-    def end_error(self, values: Array, averaged: Array) -> Reals:
+    def end_error(self, values: np.ndarray, averaged: np.ndarray) -> Doubles:
         """At each point, how far the values that the grid lacks may move the average."""
         x, error = self._grid.x, np.zeros(averaged.shape)
         for piece in self._grid.pieces:

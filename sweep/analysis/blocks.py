@@ -9,7 +9,8 @@ import xarray
 from sweep.analysis.averages import Average
 from sweep.analysis.matching import within
 from sweep.analysis.measures import Measure
-from sweep.analysis.sampling import Array, Reals, SampledGrid
+from sweep.analysis.sampling import SampledGrid
+from sweep.numeric import Doubles
 
 PARTS = {
     "value": "the norm of the difference",
@@ -50,13 +51,13 @@ def in_blocks(field: xarray.DataArray, like: xarray.DataArray | None = None) -> 
 class _Ruler:
     """A measure, made ready for one set of points."""
 
-    def __init__(self, x: Reals, measure: Measure) -> None:
+    def __init__(self, x: Doubles, measure: Measure) -> None:
         self._measure, self._norm = measure, measure.norm
         self._inside = within(x, measure.window) if measure.window else np.ones(len(x), bool)
         self._grid = SampledGrid(x[self._inside])
         self._average = Average(SampledGrid(x), measure.average) if measure.average else None
 
-    def parts(self, gap: Array, rho: Reals, eps: Reals) -> tuple[Reals, ...]:
+    def parts(self, gap: np.ndarray, rho: Doubles, eps: Doubles) -> tuple[Doubles, ...]:
         """The PARTS, for a difference over (cell, x). `rho` is the larger |u|² of the two."""
         size, height = np.sqrt(rho), np.sqrt(rho.max(axis=-1))
         sampling = ends = np.zeros(len(gap))
@@ -73,7 +74,7 @@ class _Ruler:
         norm = self._grid.norm
         return norm(gap, self._norm), sampling, ends, norm(size, self._norm), height
 
-    def _moved(self, values: Array, error: Reals) -> Reals:
+    def _moved(self, values: np.ndarray, error: Doubles) -> Doubles:
         """The most by which these errors at the points can move the norm."""
         size, error = np.abs(values[..., self._inside]), error[..., self._inside]
         least, norm, most = (
@@ -83,15 +84,15 @@ class _Ruler:
 
 
 def _measure_block(
-    first: Array,
-    second: Array,
-    eps: Reals,
+    first: np.ndarray,
+    second: np.ndarray,
+    eps: Doubles,
     *,
-    x: Reals,
+    x: Doubles,
     whole: _Ruler,
     measure: Measure,
     kinds: list[Kind],
-) -> Reals:
+) -> Doubles:
     """The PARTS of each cell, along a last axis."""
     first, second, eps = np.broadcast_arrays(first, second, eps[..., None])
     shape, eps = first.shape[:-1], eps[..., 0].ravel()

@@ -5,7 +5,9 @@ for zero. Every choice by value goes through here, so that all of them find such
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from sweep.numeric import Doubles, Indices, Mask
 
 Span = tuple[float, float]  # both ends included
 
@@ -15,13 +17,13 @@ _SINGLE_ROUNDINGS = 2
 _MOST_LISTED = 12
 
 
-def _is_single(values: NDArray[np.float64]) -> bool:
+def _is_single(values: Doubles) -> bool:
     """Whether they have passed through single precision: they fit it, and some fill it."""
     short = np.ldexp(np.frexp(values)[0], 20) % 1 == 0  # as 1/64 is, in any precision
     return bool((values.astype(np.float32) == values).all() and not short.all())
 
 
-def nearest(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
+def nearest(wanted: ArrayLike, axis: ArrayLike) -> Indices:
     """The place on the axis, which may be in any order, that is nearest to each wanted value."""
     wanted, axis = np.asarray(wanted, float), np.asarray(axis, float).ravel()
     order = np.argsort(axis, kind="stable")[: max(1, np.count_nonzero(~np.isnan(axis)))]
@@ -30,7 +32,7 @@ def nearest(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
     return np.where(abs(wanted - axis[left]) < abs(axis[right] - wanted), left, right)
 
 
-def places_of(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
+def places_of(wanted: ArrayLike, axis: ArrayLike) -> Indices:
     """The place of each wanted value on the axis, but for rounding; -1 where it has none."""
     wanted, axis = np.asarray(wanted, float), np.asarray(axis, float).ravel()
     known = axis[np.isfinite(axis)]
@@ -50,7 +52,7 @@ def places_of(wanted: ArrayLike, axis: ArrayLike) -> NDArray[np.intp]:
     return np.where(abs(wanted - found) <= slack, places, -1)
 
 
-def within(values: ArrayLike, span: Span) -> NDArray[np.bool_]:
+def within(values: ArrayLike, span: Span) -> Mask:
     """Which values, of any shape, are in the span. One that is an end but for rounding is."""
     values = np.asarray(values, float)
     inside = (span[0] <= values) & (values <= span[1])

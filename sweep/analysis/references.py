@@ -8,7 +8,6 @@ import numbers
 
 import numpy as np
 import xarray
-from numpy.typing import NDArray
 
 from sweep.analysis import cells
 from sweep.analysis.matching import listed, nearest, places_of
@@ -16,6 +15,7 @@ from sweep.analysis.sources import Source
 from sweep.errors import InputError
 from sweep.inputs.items import scalar
 from sweep.inputs.text import shown
+from sweep.numeric import Indices, Mask
 
 _UNNAMED_IN_FILE = "__xarray_dataarray_variable__"
 
@@ -96,7 +96,7 @@ def stated_error(field: xarray.DataArray) -> float:
     return 0.0 if math.isnan(error) else float(error)
 
 
-def places_in(field: xarray.DataArray, dim: str, labels: xarray.DataArray) -> NDArray[np.intp]:
+def places_in(field: xarray.DataArray, dim: str, labels: xarray.DataArray) -> Indices:
     """Where the reference has each of a store's labels along a dimension; -1 where it has not."""
     if dim not in field.coords:
         raise InputError(f"the reference's dimension {dim} has no coordinate; give it one")
@@ -130,7 +130,7 @@ def laid_on(dataset: xarray.Dataset, field: xarray.DataArray) -> xarray.DataArra
 
 
 def _taken(
-    field: xarray.DataArray, dim: str, places: NDArray[np.intp], labels: xarray.DataArray
+    field: xarray.DataArray, dim: str, places: Indices, labels: xarray.DataArray
 ) -> xarray.DataArray:
     if not labels.ndim:
         return field.isel({dim: places[0]}, drop=True)
@@ -147,9 +147,7 @@ def _require_time(dataset: xarray.Dataset, t: float) -> None:
         )
 
 
-def _other_grid(
-    dim: str, own: xarray.DataArray, wanted: xarray.DataArray, lacking: NDArray[np.bool_]
-) -> str:
+def _other_grid(dim: str, own: xarray.DataArray, wanted: xarray.DataArray, lacking: Mask) -> str:
     first = np.atleast_1d(wanted.values)[lacking].tolist()[0]
     text = f"the reference is on another grid in {dim}: it lacks {lacking.sum():,} of the "
     text += f"{lacking.size:,} values in use, such as {dim} = {first!r}"

@@ -9,14 +9,11 @@ from typing import Literal
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from sweep.weights import pieces_of, weights_of
 
 Norm = Literal["rms", "mean", "max"]
-Array = np.ndarray  # real or complex, over (..., x)
-Reals = NDArray[np.float64]
 
 _RIPPLE_ORDER = 4
 _POINTS_FOR_EACH_ORDER = 6  # a few points can look smooth by chance
@@ -37,17 +34,19 @@ _UNSEEN_HEIGHT = 5.0  # of a spike between the points, over the wave's typical h
 class SampledGrid:
     """Sorted points, and norms of what is sampled on them."""
 
-    def __init__(self, x: Array) -> None:
+    def __init__(self, x: np.ndarray) -> None:
         self.x, self.pieces, self.weights = x, pieces_of(x), weights_of(x)
 
-    def norm(self, values: Array, norm: Norm) -> Array:
+    def norm(self, values: np.ndarray, norm: Norm) -> np.ndarray:
         size = np.abs(values)
         if norm == "max":
             return size.max(axis=-1)
         power = 2 if norm == "rms" else 1
         return (size**power * self.weights).sum(axis=-1) ** (1 / power)
 
-    def sampling_error(self, values: Array, norm: Norm, rho: Array, eps: Array) -> Array:
+    def sampling_error(
+        self, values: np.ndarray, norm: Norm, rho: np.ndarray, eps: np.ndarray
+    ) -> np.ndarray:
         """How far the norm may be from that of the function of which the values are samples.
 
         They are a difference between two waves. `rho` is the larger |u|² of those, and `eps`
@@ -62,8 +61,8 @@ class SampledGrid:
         return value * relative * (1 + _WHEN_LOST * relative**2)
 
     def _visible_error(
-        self, values: Array, value: Array, norm: Norm, rho: Array, eps: Array
-    ) -> Array:
+        self, values: np.ndarray, value: np.ndarray, norm: Norm, rho: np.ndarray, eps: np.ndarray
+    ) -> np.ndarray:
         x, pieces, weights = self.x, self.pieces, self.weights
         skirts = np.concatenate([_for_skirts(x[p], rho[..., p], eps) for p in pieces], axis=-1)
         ripple = skirts * np.concatenate([ripple_of(values[..., p]) for p in pieces], axis=-1)
@@ -94,11 +93,11 @@ class SampledGrid:
         return np.sqrt(value**2 + smooth + aliased) - value
 
 
-def _in_quadrature(terms: Array) -> Array:
+def _in_quadrature(terms: np.ndarray) -> np.ndarray:
     return np.sqrt((np.abs(terms) ** 2).sum(axis=-1))
 
 
-def _for_skirts(x: Array, rho: Array, eps: Array) -> Array:
+def _for_skirts(x: np.ndarray, rho: np.ndarray, eps: np.ndarray) -> np.ndarray:
     """The factor on what is seen of a spike, at each point."""
     typical = rho.sum(axis=-1) / np.sqrt(rho).sum(axis=-1)
     height = np.fmax(np.sqrt(rho.max(axis=-1)), _UNSEEN_HEIGHT * typical)
@@ -106,32 +105,32 @@ def _for_skirts(x: Array, rho: Array, eps: Array) -> Array:
     return np.fmax(1, widths / _STEP_IN_WIDTHS).clip(max=_MOST_FOR_SKIRTS)
 
 
-def _roughness(rho: Array) -> Array:
+def _roughness(rho: np.ndarray) -> np.ndarray:
     """The wave's own ripple, against its height there and its mean."""
     ripple, height = (maximum_filter1d(np.abs(field), 3) for field in (ripple_of(rho), rho))
     return ripple / np.sqrt(height * rho.mean(axis=-1, keepdims=True)).clip(min=1e-300)
 
 
-def ripple_of(values: Array) -> Array:
+def ripple_of(values: np.ndarray) -> np.ndarray:
     """A high difference, scaled to keep a wave of two steps whole, and continued to the ends."""
     order = min(_RIPPLE_ORDER, 1 + values.shape[-1] // _POINTS_FOR_EACH_ORDER)
     inner = np.diff(values, order) / 2**order
     return np.pad(inner, [(0, 0)] * (values.ndim - 1) + [(order // 2, (order + 1) // 2)], "edge")
 
 
-def _hermite_integral(integrand: Array, x: Array) -> Array:
+def _hermite_integral(integrand: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The trapezoid rule, corrected in each step by the slopes at its ends."""
     slopes = np.gradient(integrand, axis=-1) / np.gradient(x)
     return np.trapezoid(integrand, x) - (np.diff(x) ** 2 * np.diff(slopes)).sum(axis=-1) / 12
 
 
-def _kinks(values: Array, weights: Array) -> Array:
+def _kinks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """|f| has a corner at each zero of f, which costs up to a sixth of the step's rise."""
     crossed = (values[..., 1:] * values[..., :-1].conj()).real <= 0
     return _in_quadrature(crossed * np.diff(values) * weights[1:]) / 6
 
 
-def _peak(values: Array, x: Array) -> Array:
+def _peak(values: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The most that |f| reaches between the points, if its curvature is as the samples show."""
     if len(x) < 3:
         return np.abs(values).max(axis=-1)

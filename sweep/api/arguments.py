@@ -6,7 +6,6 @@ from typing import SupportsFloat, TypeAlias
 
 import numpy as np
 import xarray
-from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.initial.profile import Profile, bell_shape
@@ -16,6 +15,7 @@ from sweep.inputs.exact import rational
 from sweep.inputs.items import is_sequence, items_of, scalar
 from sweep.inputs.text import at, shown
 from sweep.inputs.values import number, positive, readable, whole
+from sweep.numeric import Doubles
 from sweep.scattering.solitons import MAX_N
 
 Real: TypeAlias = SupportsFloat | str  # any real number, a 0-d array, or text such as "1/3"
@@ -39,7 +39,7 @@ def soliton_count(N: object) -> int:
         return whole(N, 1, MAX_N)
 
 
-def coordinates(name: str, values: object) -> NDArray[np.float64]:
+def coordinates(name: str, values: object) -> Doubles:
     """Finite doubles: a 0-d array from any number, or a 1-D array from any sequence."""
     with at(f"{name}:"):
         if np.ma.is_masked(values):
@@ -52,20 +52,18 @@ def coordinates(name: str, values: object) -> NDArray[np.float64]:
         return array
 
 
-def check_count(x: NDArray[np.float64], t: NDArray[np.float64]) -> None:
+def check_count(x: Doubles, t: Doubles) -> None:
     if x.size * t.size > _MAX_VALUES:
         raise InputError(f"x and t give more values than the limit of {_MAX_VALUES:,}")
 
 
-def over_grid(
-    values: np.ndarray, x: NDArray[np.float64], t: NDArray[np.float64]
-) -> xarray.Variable:
+def over_grid(values: np.ndarray, x: Doubles, t: Doubles) -> xarray.Variable:
     """Values over (t, x), less any dimension whose coordinate was given as a number."""
     dims = [name for name, given in (("t", t), ("x", x)) if given.ndim]
     return xarray.Variable(dims, values.reshape(t.shape + x.shape))
 
 
-def _doubles(values: object) -> NDArray[np.float64]:
+def _doubles(values: object) -> Doubles:
     if hasattr(values, "ndim"):
         values = np.asarray(values)
         if values.ndim == 1 and values.dtype.kind in "iuf":
@@ -94,7 +92,7 @@ def wave_of(
     eps: object,
     amplitude: object,
     phase: object,
-    x: NDArray[np.float64] | None = None,
+    x: Doubles | None = None,
 ) -> Wave:
     """The data of `solve`. A function is searched for features near the output points x too."""
     numbers: dict[str, Fraction] = {}

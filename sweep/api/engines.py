@@ -15,7 +15,7 @@ from sweep.inputs.values import Domain
 from sweep.methods import timings
 from sweep.methods.inverse_scattering import ByScattering
 from sweep.methods.to_tolerance import SplitStepToTolerance
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.inverse.evaluation import Evaluation
 from sweep.solvers.data import InitialData
 from sweep.solvers.evolve import evolve

@@ -10,7 +10,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.ranges import MAX_COORDINATE
 from sweep.inputs.text import at
 from sweep.inputs.values import positive
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.data import Recipe
 from sweep.scattering.inverse.evaluation import Evaluation, distinct_points
 from sweep.scattering.inverse.solution import Solution

@@ -5,9 +5,7 @@ from fractions import Fraction
 
 import gmpy2
 import mpmath
-import numpy as np
 from gmpy2 import mpfr
-from numpy.typing import NDArray
 
 from sweep.api.arguments import Real, profile_of, soliton_count
 from sweep.api.waiting import shown_if_slow
@@ -16,6 +14,7 @@ from sweep.errors import InputError
 from sweep.inputs.exact import to_mpmath
 from sweep.inputs.text import at, shown
 from sweep.inputs.values import positive, whole
+from sweep.numeric import Complexes
 from sweep.scattering.direct.digits import exact_heights
 from sweep.scattering.direct.shooting import true_heights
 from sweep.scattering.direct.wkb import wkb_heights
@@ -60,7 +59,7 @@ def wkb_eigenvalues(
 @isolated
 def true_eigenvalues(
     profile: str, N: Real, *, amplitude: Real = 1, digits: Real | None = None
-) -> NDArray[np.complex128] | list[mpmath.mpc]:
+) -> Complexes | list[mpmath.mpc]:
     """The Zakharov-Shabat eigenvalues of A(x) = amplitude · profile(x) at eps = ∫A dx / (πN).
 
     Parameters

@@ -7,7 +7,7 @@ import gmpy2
 import numpy as np
 import xarray
 from gmpy2 import mpc
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sweep.api.arguments import Real, UserFunction, coordinates, wave_of
 from sweep.contexts import isolated
@@ -15,6 +15,7 @@ from sweep.errors import InputError
 from sweep.inputs.exact import to_mpmath
 from sweep.inputs.text import at
 from sweep.inputs.values import positive, whole
+from sweep.numeric import Complexes
 from sweep.scattering.direct.general.transform import Errors, transformed
 
 MAX_DIGITS = 200
@@ -115,7 +116,7 @@ def spectrum(
     return xarray.Dataset(variables, labels, {"error": error, **attributes})
 
 
-def _in_doubles(dims: list[str], values: NDArray[np.complex128], error: float) -> xarray.Variable:
+def _in_doubles(dims: list[str], values: Complexes, error: float) -> xarray.Variable:
     rounding = _DOUBLE_ROUNDING * float(np.abs(values).max(initial=0))
     return xarray.Variable(dims, values, {"error": error + rounding})
 

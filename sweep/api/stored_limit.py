@@ -9,7 +9,8 @@ from sweep.contexts import isolated
 from sweep.errors import InputError
 from sweep.initial.wave import Wave
 from sweep.limit.flow import limit_flow
-from sweep.limit.terrain import Real, terrain_of
+from sweep.limit.terrain import terrain_of
+from sweep.numeric import Doubles
 from sweep.study.problem import stored_problem
 
 _MOST_TIMES, _MOST_VALUES = 256, 2**16  # in one task
@@ -40,7 +41,7 @@ def with_limit(dataset: xarray.Dataset) -> xarray.Dataset:
 
 
 @isolated
-def _flow(waves: list[Wave | None], x: Real, place: int, t: float) -> tuple[Real, float]:
+def _flow(waves: list[Wave | None], x: Doubles, place: int, t: float) -> tuple[Doubles, float]:
     wave = waves[place]
     if wave is None:
         return np.full(x.shape, np.nan), np.nan

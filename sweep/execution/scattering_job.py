@@ -13,7 +13,6 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.execution.tasks import (
     Assignment,
@@ -28,7 +27,7 @@ from sweep.execution.tasks import (
     TrueEigenvaluesTask,
     restore,
 )
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Complexes, Doubles, Indices
 from sweep.scattering.data import Part, Recipe, Round, ScatteringData
 from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.inverse.evaluation import Evaluation, distinct_points
@@ -77,7 +76,7 @@ class _Place:
     """Where a slab belongs, at any time."""
 
     field: Field
-    columns: NDArray[np.intp]  # for each x of the study, which point of the joined slabs serves it
+    columns: Indices  # for each x of the study, which point of the joined slabs serves it
     origin: str  # a digest of what the slabs are made from
     number: int
     slabs: int
@@ -177,9 +176,7 @@ class ScatteringJob:
         else:
             self._take_eigenvalues(data, Timed(data.eigenvalues, 0.0))
 
-    def _take_eigenvalues(
-        self, data: ScatteringData, true: Timed[NDArray[np.complex128]] | Failure
-    ) -> None:
+    def _take_eigenvalues(self, data: ScatteringData, true: Timed[Complexes] | Failure) -> None:
         failure = ""
         if isinstance(true, Failure):
             failure, true = true.message, Timed(data.eigenvalues * np.nan, 0.0)

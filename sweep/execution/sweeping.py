@@ -6,9 +6,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 import xarray
-from numpy.typing import NDArray
 
 from sweep.execution.clusters import Cluster
 from sweep.execution.driver import Driver
@@ -16,6 +14,7 @@ from sweep.execution.jobs import jobs_for, release_stale_checkpoints
 from sweep.execution.progress import shown_progress
 from sweep.execution.tasks import breaking_of
 from sweep.initial.wave import Wave
+from sweep.numeric import Complexes
 from sweep.scattering.recipes import remembered
 from sweep.scattering.rounding import rounding_warning
 from sweep.store.adoption import check_adoptable
@@ -39,7 +38,7 @@ def store_path(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
     return local_path(f"{spec.name}.zarr" if out is None else out).absolute()
 
 
-def _spectrum_of(problem: Problem, case: Case) -> tuple[float, NDArray[np.complex128]]:
+def _spectrum_of(problem: Problem, case: Case) -> tuple[float, Complexes]:
     source = problem.source(case)
     assert not isinstance(source, Wave)
     data = remembered(source)

@@ -7,14 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass
 from typing import Generic, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sweep.errors import InputError, SweepError
 from sweep.execution.progress import report_fraction
 from sweep.limit.breaking import Breaking, breaking_or_nan
 from sweep.methods.protocol import Stepping
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.data import Part, Recipe, Round, ScatteringData
 from sweep.scattering.direct.shooting import true_heights
 from sweep.scattering.inverse.evaluation import Evaluation
@@ -113,7 +110,7 @@ class TrueEigenvaluesTask:
 
     ensemble: Ensemble
 
-    def __call__(self) -> Timed[NDArray[np.complex128]]:
+    def __call__(self) -> Timed[Complexes]:
         profile, N = self.ensemble.profile, self.ensemble.N
         return _timed(lambda: 1j * true_heights(profile, N).astype(complex))
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from sweep.initial.doubles import Points, Values
 from sweep.initial.interpolation import interpolated
+from sweep.numeric import Doubles, Inexact
 
 _TRUSTED_LEVEL = 1e-11  # of the height: a transform in double is extrapolated below it
 _FURTHEST_GUESS = 30  # and by no more than this factor, which reaches 1e-300 from there
@@ -26,7 +26,7 @@ class Window:
     high: float
     edge: float
 
-    def __call__(self, x: Points) -> Points:
+    def __call__(self, x: Doubles) -> Doubles:
         rise, fall = (
             scipy.special.erf(_WINDOW_STEEPNESS * (x - end) / self.edge)
             for end in (self.low, self.high)
@@ -42,11 +42,11 @@ class Band:
 
     def __init__(
         self,
-        x: Points,
-        values: Values,
+        x: Doubles,
+        values: Inexact,
         window: Window,
         noise: float,
-        background: Callable[[Points], Values] = np.zeros_like,
+        background: Callable[[Doubles], Inexact] = np.zeros_like,
     ) -> None:
         self._x, self._window, self._background = x, window, background
         self._rest = rest = (values - background(x)) * window(x)
@@ -71,7 +71,7 @@ class Band:
         further = math.log(level / self.height) / math.log(trusted / self.height)
         return float(self._wavenumbers[index]) * min(further, _FURTHEST_GUESS)
 
-    def explains(self, x: Points, values: Values) -> bool:
+    def explains(self, x: Doubles, values: Inexact) -> bool:
         """Whether it gives these other values of the data too, as an alias would not."""
         window, first, last = self._window, Fraction(self._x[0]), Fraction(self._x[-1])
         if not (self.looks_resolved and window.low <= x[0] and x[-1] <= window.high):

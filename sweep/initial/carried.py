@@ -17,12 +17,12 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from sweep.initial.doubles import Points
 from sweep.initial.formula import Formula
 from sweep.initial.profile import Profile, hump_fault, suspects
 from sweep.initial.tree import Computed, Tree, contains, is_real, leaf_of, split, written
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import to_mpfr
+from sweep.numeric import Doubles
 
 Constant = Fraction | Computed
 
@@ -151,7 +151,7 @@ def _tangent(phase: Formula | None, centre: mpfr) -> tuple[mpfr, mpfr]:
     return f(centre), (f(centre + step) - f(centre)) / step
 
 
-def _is_carried(shape: Formula, phase: Formula | None, centre: mpfr, x: Points) -> bool:
+def _is_carried(shape: Formula, phase: Formula | None, centre: mpfr, x: Doubles) -> bool:
     """Whether the angle of the shape and the phase are linear, where the data are not faint."""
     f, phase_at = shape.function(), phase.function() if phase else lambda _: mpfr(0)
     (angle, wavenumber), (central, slope) = _carrier(shape, centre), _tangent(phase, centre)

@@ -10,14 +10,14 @@ faint for a double, and each peak is climbed.
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sweep.initial.doubles import Points, Shape
+from sweep.initial.doubles import Shape
 from sweep.initial.formula import Formula
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.tree import Tree, contains, switches
 from sweep.initial.work import limited_work
 from sweep.inputs.values import Domain
+from sweep.numeric import Doubles, Indices
 
 FURTHEST = 1e4  # the reach of sampling
 _FURTHEST_PART = 1e15  # the reach of a formula's parts; past it, a double holds no x to within 1
@@ -30,11 +30,10 @@ _ZOOM_POINTS, _ZOOMS = 17, 16  # each narrows a bracket at least eightfold, so t
 # A product or a power vanishes only where an operand does, so it gives no clue of its own.
 _TELLING = ("+", "-", "sin", "cos", "tan", "log")
 
-_Indices = NDArray[np.intp]
-_Score = Callable[[Points], Points]
+_Score = Callable[[Doubles], Doubles]
 
 
-def grid(domain: Domain | None, points: int, reach: float = FURTHEST) -> Points:
+def grid(domain: Domain | None, points: int, reach: float = FURTHEST) -> Doubles:
     """Uniform over the domain, or else over the line, at a spacing that grows as √(1 + x²)."""
     if domain:
         return np.linspace(float(domain[0]), float(domain[1]), points)
@@ -43,7 +42,7 @@ def grid(domain: Domain | None, points: int, reach: float = FURTHEST) -> Points:
 
 @np.errstate(all="ignore")
 @limited_work()
-def clues(shape: Shape, domain: Domain | None) -> Points:
+def clues(shape: Shape, domain: Domain | None) -> Doubles:
     """In rising order. Samples hide nothing."""
     match shape:
         case Formula():
@@ -53,7 +52,7 @@ def clues(shape: Shape, domain: Domain | None) -> Points:
     return np.empty(0)
 
 
-def _of_formula(formula: Formula, domain: Domain | None) -> Points:
+def _of_formula(formula: Formula, domain: Domain | None) -> Doubles:
     x, found = grid(domain, _PART_POINTS, _FURTHEST_PART), np.zeros(1)
     for tree in dict.fromkeys([*_parts(formula.tree), *switches(formula.tree)]):
         part = _real_part(tree)
@@ -78,26 +77,26 @@ def _real_part(tree: Tree) -> _Score:
     return lambda x: formula.on_array(x).real
 
 
-def _zeros(part: _Score, x: Points) -> Points:
+def _zeros(part: _Score, x: Doubles) -> Doubles:
     signs = np.sign(part(x))
     x, signs = x[np.abs(signs) == 1], signs[np.abs(signs) == 1]
     changes = _nearest_to_origin(np.flatnonzero(signs[:-1] != signs[1:]), x)
     return _climbed(lambda points: -np.abs(part(points)), x[changes], x[changes + 1])
 
 
-def _turns(part: _Score, x: Points) -> Points:
+def _turns(part: _Score, x: Doubles) -> Doubles:
     values = part(x)
     tops, bottoms = (_nearest_to_origin(_peaks(sign * values), x) for sign in (1, -1))
     highest = _climbed(part, x[tops - 1], x[tops + 1])
     return np.append(highest, _climbed(lambda at: -part(at), x[bottoms - 1], x[bottoms + 1]))
 
 
-def _nearest_to_origin(indices: _Indices, x: Points) -> _Indices:
+def _nearest_to_origin(indices: Indices, x: Doubles) -> Indices:
     """A part such as sin(x) has no end of zeros."""
     return indices[np.argsort(np.abs(x[indices]), kind="stable")[:_MOST_OF_A_PART]]
 
 
-def _of_function(function: PythonFunction, domain: Domain | None) -> Points:
+def _of_function(function: PythonFunction, domain: Domain | None) -> Doubles:
     x = grid(domain, _FAST_POINTS if function.takes_arrays else _SLOW_POINTS)
     if len(function.watched) and not domain:
         centre = (function.watched.min() + function.watched.max()) / 2
@@ -113,14 +112,14 @@ def _of_function(function: PythonFunction, domain: Domain | None) -> Points:
     return np.unique(np.where(function.log_sizes(climbed) < sizes[peaks], x[peaks], climbed))
 
 
-def _peaks(values: Points) -> _Indices:
+def _peaks(values: Doubles) -> Indices:
     """The indices of local maxima; for a level one, that of its first point."""
     changes = np.flatnonzero(values[1:] != values[:-1])
     rises, falls = values[changes + 1] > values[changes], values[changes + 1] < values[changes]
     return changes[:-1][rises[:-1] & falls[1:]] + 1
 
 
-def _climbed(score: _Score, low: Points, high: Points) -> Points:
+def _climbed(score: _Score, low: Doubles, high: Doubles) -> Doubles:
     """The place of the highest score in each bracket."""
     rows, best = np.arange(len(low)), low
     for _ in range(_ZOOMS if len(low) else 0):

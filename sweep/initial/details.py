@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from numpy.typing import NDArray
 
 from sweep.initial.bands import Band, Window
-from sweep.initial.doubles import Evaluate, Points, Values, rounding_errors
+from sweep.initial.doubles import Evaluate, rounding_errors
+from sweep.numeric import Doubles, Inexact, Mask
 
 FAINTEST = 1e-14  # of the height: the least feature that stands clear of a double's rounding
 _ORDER = 8
@@ -34,8 +34,8 @@ _NOISE_POINTS, _MOST_NOISE = 32, 1e-6  # the second, of a detail's height: more 
 
 @dataclass(frozen=True)
 class Detail:
-    x: Points  # uniform
-    values: Values
+    x: Doubles  # uniform
+    values: Inexact
     spacing: float
     noise: float  # the error of a value
     band: Band  # of what a polynomial background leaves
@@ -45,13 +45,19 @@ class Detail:
 
 @dataclass(frozen=True)
 class _Stretch:
-    x: Points
-    values: Values
+    x: Doubles
+    values: Inexact
     is_tail: bool = False
 
 
 def details(
-    evaluate: Evaluate, x: Points, values: Values, clues: Points, *, noise: float, most_points: int
+    evaluate: Evaluate,
+    x: Doubles,
+    values: Inexact,
+    clues: Doubles,
+    *,
+    noise: float,
+    most_points: int,
 ) -> list[Detail]:
     """Those of a function, given its values on a smoothly spaced grid x.
 
@@ -73,7 +79,7 @@ def details(
     return [detail for detail in found if detail.band.height > faintest]
 
 
-def _is_foreseen(look: _Stretch, x: Points, values: Values, faintest: float) -> bool:
+def _is_foreseen(look: _Stretch, x: Doubles, values: Inexact, faintest: float) -> bool:
     """Whether interpolation on the grid gives what the look has seen."""
     import scipy.interpolate
 
@@ -86,7 +92,7 @@ def _is_foreseen(look: _Stretch, x: Points, values: Values, faintest: float) -> 
     return bool(misfit <= faintest and (inside.all() or np.ptp(look.x) < np.ptp(x) / 100))
 
 
-def _look(evaluate: Evaluate, x: Points, values: Values, clue: float) -> _Stretch:
+def _look(evaluate: Evaluate, x: Doubles, values: Inexact, clue: float) -> _Stretch:
     def within(radius: float) -> _Stretch:
         closest = _CLOSEST_LOOK * (1 + abs(clue))
         steps = math.ceil(math.asinh(radius / closest) / _LOOK_STEP)
@@ -109,14 +115,14 @@ def _look(evaluate: Evaluate, x: Points, values: Values, clue: float) -> _Stretc
     return look
 
 
-def _is_rough(values: Values, stride: int, faintest: float) -> NDArray[np.bool_]:
+def _is_rough(values: Inexact, stride: int, faintest: float) -> Mask:
     """Whether each point lies within a difference that is too large."""
     large = np.abs(np.diff(values[::stride], _ORDER)) > _ROUGH * faintest
     covered = np.convolve(large, np.ones(_ORDER + 1)) > 0
     return np.repeat(covered, stride)[: len(values)]
 
 
-def _rough_stretches(x: Points, values: Values, faintest: float) -> Iterator[_Stretch]:
+def _rough_stretches(x: Doubles, values: Inexact, faintest: float) -> Iterator[_Stretch]:
     stride = max(1, len(x) // _SPARSE_POINTS)
     rough = _is_rough(values, 1, faintest) | _is_rough(values, stride, faintest)
     for first, last in runs(rough, _ORDER * stride, _MOST_STRETCHES):
@@ -126,7 +132,7 @@ def _rough_stretches(x: Points, values: Values, faintest: float) -> Iterator[_St
             yield _Stretch(x[low : high + 1], values[low : high + 1], is_tail)
 
 
-def runs(marked: NDArray[np.bool_], least_gap: int, most: int) -> list[tuple[int, int]]:
+def runs(marked: Mask, least_gap: int, most: int) -> list[tuple[int, int]]:
     """The first and last index of each run of marked points, joined across the shorter gaps."""
     indices = np.flatnonzero(marked)
     if not len(indices):

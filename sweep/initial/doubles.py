@@ -4,17 +4,15 @@ from collections.abc import Callable
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.initial.formula import Formula
-from sweep.initial.operations import Values as Values
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Samples
 from sweep.initial.work import limited_work
+from sweep.numeric import Doubles, Inexact
 
 Shape = Formula | PythonFunction | Samples
-Points = NDArray[np.float64]
-Evaluate = Callable[[Points], Values]
+Evaluate = Callable[[Doubles], Inexact]
 
 NEGLIGIBLE = 1e-40  # of the height: where data are smaller, they need not be defined
 CEILING = 1e100
@@ -23,7 +21,7 @@ _NOISE_STEP = 1e-3  # of a spacing that follows the data: too short to show thei
 
 
 @np.errstate(all="ignore")
-def rounding_errors(evaluate: Evaluate, x: Points, spacing: Points | float) -> Points:
+def rounding_errors(evaluate: Evaluate, x: Doubles, spacing: Doubles | float) -> Doubles:
     """Their size at rising x, as differences over a tiny share of the spacing show it."""
     unit = np.spacing(2 * (np.abs(x) + spacing))  # so that no point of a stencil is rounded
     steps = np.ceil(_NOISE_STEP * spacing / unit)[:, None] * np.arange(1, _NOISE_ORDER + 2)
@@ -32,14 +30,14 @@ def rounding_errors(evaluate: Evaluate, x: Points, spacing: Points | float) -> P
     return np.nan_to_num(np.abs(np.diff(values, _NOISE_ORDER)[:, 0]), posinf=0) / _NOISE_GAIN
 
 
-def defined_values(shape: Shape, x: Points, weights: Values | None = None) -> Values:
+def defined_values(shape: Shape, x: Doubles, weights: Inexact | None = None) -> Inexact:
     """As `finite_values`, and 0 wherever they are undefined."""
     return np.nan_to_num(finite_values(shape, x, weights), posinf=0, neginf=0)
 
 
 @np.errstate(all="ignore")
 @limited_work()
-def finite_values(shape: Shape, x: Points, weights: Values | None = None) -> Values:
+def finite_values(shape: Shape, x: Doubles, weights: Inexact | None = None) -> Inexact:
     """The values at rising x, mended where doubles overflow on the way, as in log(cosh(x)).
 
     They are 0 where they are undefined but do not matter: where the weights are negligible, or
@@ -64,7 +62,7 @@ def finite_values(shape: Shape, x: Points, weights: Values | None = None) -> Val
     return values
 
 
-def _mend(shape: Shape, x: Points, values: Values, least: float) -> bool:
+def _mend(shape: Shape, x: Doubles, values: Inexact, least: float) -> bool:
     """Fill in from gmpy2, whose range is wider, going outward; return whether that worked."""
     outward, previous = np.argsort(np.abs(x)), np.inf
     with gmpy2.context(precision=64):

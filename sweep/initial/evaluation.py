@@ -17,14 +17,12 @@ from fractions import Fraction
 import gmpy2
 import numpy as np
 from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
 
 from sweep.initial.operations import (
     ON_COMPLEX_NUMBERS,
     ON_NUMBERS,
     Function,
     Table,
-    Values,
     on_arrays,
     past_overflow,
 )
@@ -41,6 +39,7 @@ from sweep.initial.tree import (
 from sweep.initial.wide_range import may_leave_range, within_range
 from sweep.initial.work import charge, limited_work, work_of
 from sweep.inputs.exact import to_mpfr
+from sweep.numeric import BigNumber, Doubles, Indices, Inexact
 
 _Nudges = Iterator[mpfr] | None  # a factor for the result of each operation in turn
 
@@ -141,7 +140,7 @@ def _nudges(size: mpfr) -> Iterator[mpfr]:
 
 
 @functools.lru_cache(maxsize=1024)
-def constant(tree: Tree, bits: int) -> mpfr | mpc:
+def constant(tree: Tree, bits: int) -> BigNumber:
     """The value of a formula with no x, to at least this many bits.
 
     What cancels at every precision, as sin(pi) does, is zero, and its reciprocal is NaN.
@@ -163,7 +162,7 @@ def constant(tree: Tree, bits: int) -> mpfr | mpc:
         guard *= 2
 
 
-def _value_of(tree: Tree, factors: Iterator[mpfr]) -> mpfr | mpc:
+def _value_of(tree: Tree, factors: Iterator[mpfr]) -> BigNumber:
     """Of a formula with no x, with the result of each operation multiplied by the next factor."""
     match tree:
         case Fraction():
@@ -196,7 +195,7 @@ def _composed(tree: Tree, bits: int, off_axis: bool, nudged: bool = False) -> Fu
         function = _compose(tree, table, off_axis, nudges)
     work = work_of(tree, bits, off_axis)
 
-    def counted(x: mpfr | mpc) -> mpfr | mpc:
+    def counted(x: BigNumber) -> BigNumber:
         charge(work)
         return function(x)
 
@@ -224,19 +223,19 @@ class _Guarded:
             lambda bits: [_composed(tree, bits, off_axis, nudged) for nudged in (False, True)]
         )
 
-    def __call__(self, x: mpfr | mpc) -> mpfr | mpc:
+    def __call__(self, x: BigNumber) -> BigNumber:
         value = self._settled(x, _GUARD_BITS, beside=False)
         if gmpy2.is_finite(value) or not self._is_isolated(x):
             return +value
         return +self._limit(x, value)
 
-    def _is_isolated(self, x: mpfr | mpc) -> bool:
+    def _is_isolated(self, x: BigNumber) -> bool:
         """Whether it has values on both sides, as it must if it is to have a limit there."""
         step = _LONG_NUDGE * (abs(x) or 1)
         sides = (self._settled(x + one, _GUARD_BITS, beside=True) for one in (step, -step))
         return all(map(gmpy2.is_finite, sides))
 
-    def _settled(self, x: mpfr | mpc, guard: int, *, beside: bool) -> mpfr | mpc:
+    def _settled(self, x: BigNumber, guard: int, *, beside: bool) -> BigNumber:
         """The value, with ever more guard bits until nudges leave it alone."""
         # The bits of the distance from x to a singularity, which is below one last place only at 0.
         nearness = 2 * self._bits if beside else self._bits
@@ -254,7 +253,7 @@ class _Guarded:
                 return value
             guard *= 2
 
-    def _limit(self, x: mpfr | mpc, otherwise: mpfr | mpc) -> mpfr | mpc:
+    def _limit(self, x: BigNumber, otherwise: BigNumber) -> BigNumber:
         guard = 2 * self._bits + _GUARD_BITS
         with gmpy2.context(precision=self._bits + guard):
             h = gmpy2.exp2(-2 * self._bits) * (abs(x) or 1)
@@ -267,7 +266,7 @@ class _Guarded:
             return 0 * right if abs(right) <= 4 * gap else right
 
 
-def on_array(tree: Tree, x: Values) -> Values:
+def on_array(tree: Tree, x: Inexact) -> Inexact:
     """The formula in double precision, at real or complex points."""
     x = np.asarray(x)
     x = x.astype(np.result_type(x, float), copy=False)
@@ -283,7 +282,7 @@ def on_array(tree: Tree, x: Values) -> Values:
         return values.reshape(x.shape)[()]
 
 
-def _mend(tree: Tree, x: Values, values: Values) -> None:
+def _mend(tree: Tree, x: Inexact, values: Inexact) -> None:
     """Evaluate again, with more bits, where doubles have lost digits; the worst places first.
 
     The work is counted. Past `_AMPLE_WORK`, a value stays if its error is slight beside the
@@ -305,9 +304,7 @@ def _mend(tree: Tree, x: Values, values: Values) -> None:
             values[doubtful[place]] = value_at(x[doubtful[place]].item())
 
 
-def _doubtful(
-    tree: Tree, x: Values, values: Values
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+def _doubtful(tree: Tree, x: Inexact, values: Inexact) -> tuple[Indices, Doubles]:
     """Where doubles lose more than the rounding of x accounts for, and a nudge's effect there."""
     off_axis = np.iscomplexobj(x)
     plain, nudged = _in_doubles(tree, off_axis), _in_doubles(tree, off_axis, nudged=True)

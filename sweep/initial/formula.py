@@ -11,17 +11,17 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 import gmpy2
-from gmpy2 import mpc, mpfr
 
 from sweep.errors import InputError
 from sweep.initial import evaluation
 from sweep.initial.constants import check_constants, substituted
-from sweep.initial.operations import FUNCTIONS, Function, Values
+from sweep.initial.operations import FUNCTIONS, Function
 from sweep.initial.spelling import ILL_FORMED, source_of
 from sweep.initial.tree import Computed, Tree, contains, is_real, is_zero, names_in, parity, written
 from sweep.inputs.choices import closest
 from sweep.inputs.exact import rational
 from sweep.inputs.text import shown
+from sweep.numeric import BigNumber, Inexact
 
 MAX_DEPTH = 40
 
@@ -90,10 +90,10 @@ class Formula:
         """The formula on gmpy2 numbers, its constants rounded to the context's precision."""
         return evaluation.on_numbers(self.tree, gmpy2.get_context().precision)
 
-    def on_numbers(self, x: list[mpfr | mpc]) -> list[mpfr | mpc]:
+    def on_numbers(self, x: list[BigNumber]) -> list[BigNumber]:
         return list(map(self.function(), x))
 
-    def on_array(self, x: Values) -> Values:
+    def on_array(self, x: Inexact) -> Inexact:
         """In double precision, in the shape of x; complex if either x or the formula is."""
         return evaluation.on_array(self.tree, x)
 

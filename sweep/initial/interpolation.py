@@ -5,9 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
-Complex = NDArray[np.complex128]
+from sweep.numeric import Complexes, Doubles
 
 # Local interpolation on a mesh this much finer equals the trigonometric one to rounding.
 _OVERSAMPLING, _STENCIL = 4, 36
@@ -15,7 +14,7 @@ _BATCH = 8192
 _NEAR = 2  # periods from the origin
 
 
-def interpolated(u: Complex, start: Fraction, length: Fraction, x: NDArray[np.float64]) -> Complex:
+def interpolated(u: Complexes, start: Fraction, length: Fraction, x: Doubles) -> Complexes:
     """The values at x, from those at start + j length / len(u)."""
     size = len(u)
     density = _OVERSAMPLING * size / length
@@ -40,7 +39,7 @@ def interpolated(u: Complex, start: Fraction, length: Fraction, x: NDArray[np.fl
     return result
 
 
-def _reduced(x: NDArray[np.float64], length: Fraction) -> NDArray[np.float64]:
+def _reduced(x: Doubles, length: Fraction) -> Doubles:
     """The same points, less whole periods, so that a far x loses no digits."""
     far = np.flatnonzero(np.abs(x) > _NEAR * float(length))
     if len(far):
@@ -49,7 +48,7 @@ def _reduced(x: NDArray[np.float64], length: Fraction) -> NDArray[np.float64]:
     return x
 
 
-def _oversampled(u: Complex) -> Complex:
+def _oversampled(u: Complexes) -> Complexes:
     size, half = len(u), len(u) // 2
     coefficients = scipy.fft.fft(u, norm="forward")
     padded = np.zeros(_OVERSAMPLING * size, complex)

@@ -12,12 +12,13 @@ import gmpy2
 import numpy as np
 
 from sweep.initial.details import Detail
-from sweep.initial.doubles import Points, Shape, Values, defined_values, finite_values
+from sweep.initial.doubles import Shape, defined_values, finite_values
 from sweep.initial.formula import Formula
 from sweep.initial.samples import Samples
 from sweep.initial.scan import Scan
 from sweep.initial.tree import switches
 from sweep.initial.work import limited_work
+from sweep.numeric import Doubles, Inexact
 
 _ORDER = 8
 _STRIDES = (1, 8, 64, 256)  # a weak singularity stands clear of rounding only at a long step
@@ -67,13 +68,13 @@ def holds(detail: Detail, kinks: list[Kink]) -> bool:
     return any(detail.x[0] - 1e-6 <= kink.x <= detail.x[-1] + 1e-6 for kink in kinks)
 
 
-def _unexplained(details: list[Detail], kinks: list[Kink]) -> list[Points]:
+def _unexplained(details: list[Detail], kinks: list[Kink]) -> list[Doubles]:
     """The points of each detail that is not resolved, and yet holds none of the kinks."""
     return [one.x for one in details if not (one.is_resolved or holds(one, kinks))]
 
 
 def _on_grid(
-    shape: Shape, x: Points, values: Values, weights: Points, rounded: bool, error: float
+    shape: Shape, x: Doubles, values: Inexact, weights: Doubles, rounded: bool, error: float
 ) -> list[Kink]:
     """Given its values at smoothly spaced x, and how much each point matters, from 0 to 1."""
     if isinstance(shape, Samples) or (isinstance(shape, Formula) and not switches(shape.tree)):

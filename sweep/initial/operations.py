@@ -4,17 +4,16 @@ import functools
 import operator
 import threading
 from collections.abc import Callable
-from typing import TypeAlias
 
 import gmpy2
 import mpmath
 import numpy as np
 from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
 
-Values: TypeAlias = NDArray[np.inexact]  # real or complex doubles
-Function = Callable[[mpfr | mpc], mpfr | mpc]
-Table = dict[str, Callable[..., mpfr | mpc]]  # each operation by name, on numbers or on arrays
+from sweep.numeric import BigNumber, Inexact
+
+Function = Callable[[BigNumber], BigNumber]
+Table = dict[str, Callable[..., BigNumber]]  # each operation by name, on numbers or on arrays
 
 LARGEST_CONSTANT = 1e100
 with gmpy2.context():  # not that of whoever imports this
@@ -28,7 +27,7 @@ _MPMATH, _MPMATH_LOCK = mpmath.MPContext(), threading.Lock()
 def _bounded(function: Function, *, off_axis_only: bool = False) -> Function:
     """Reducing a huge angle would take as many digits of pi as it has."""
 
-    def bounded(x: mpfr | mpc) -> mpfr | mpc:
+    def bounded(x: BigNumber) -> BigNumber:
         if type(x) is mpc:
             # MPC rounds correctly, which for a huge or a tiny argument takes very many bits.
             return function(x) if 1e-50 < abs(x) < 1e4 else _by_mpmath(function.__name__, x)
@@ -37,7 +36,7 @@ def _bounded(function: Function, *, off_axis_only: bool = False) -> Function:
     return bounded
 
 
-def _by_mpmath(name: str, z: mpfr | mpc) -> mpfr | mpc:
+def _by_mpmath(name: str, z: BigNumber) -> BigNumber:
     if not abs(z) < 1e15:
         return mpc(gmpy2.nan())
     with _MPMATH_LOCK:
@@ -88,7 +87,7 @@ _OPERATORS: Table = {
 }
 
 
-def _power(base: mpfr | mpc, exponent: mpfr | mpc) -> mpfr | mpc:
+def _power(base: BigNumber, exponent: BigNumber) -> BigNumber:
     if mpc in (type(base), type(exponent)) and base != 0:
         return FUNCTIONS["exp"](exponent * gmpy2.log(mpc(base)))
     return gmpy2.nan() if base == 1 and not gmpy2.is_finite(exponent) else base**exponent
@@ -103,10 +102,10 @@ ON_NUMBERS: Table = {
 }
 
 
-def _tamed(operation: Callable[..., mpfr | mpc]) -> Callable[..., mpfr | mpc]:
+def _tamed(operation: Callable[..., BigNumber]) -> Callable[..., BigNumber]:
     """Drop a part that the other hides: MPC would take as many bits as the two differ in size."""
 
-    def tamed(*operands: mpfr | mpc) -> mpfr | mpc:
+    def tamed(*operands: BigNumber) -> BigNumber:
         z = operation(*operands)
         if type(z) is not mpc or not gmpy2.is_finite(z):
             return z
@@ -144,8 +143,8 @@ def on_arrays() -> Table:
 def past_overflow() -> Table:
     """Complex operations with one unsigned infinity; NumPy's make NaN of 1 / (inf + inf i)."""
 
-    def extended(name: str) -> Callable[..., Values]:
-        def apply(*operands: Values) -> Values:
+    def extended(name: str) -> Callable[..., Inexact]:
+        def apply(*operands: Inexact) -> Inexact:
             # Named first, or NumPy would take a large operand for a temporary and overwrite it.
             first, last = operands[0], operands[-1]
             value = on_arrays()[name](*operands)

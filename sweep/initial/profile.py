@@ -13,7 +13,6 @@ import numpy as np
 from gmpy2 import mpfr
 
 from sweep.errors import InputError
-from sweep.initial.doubles import Points
 from sweep.initial.faults import LARGEST, SMALLEST
 from sweep.initial.formula import FUNCTIONS, Bindings, Formula, Function
 from sweep.initial.scan import FINE, scanned
@@ -22,6 +21,7 @@ from sweep.initial.work import FOR_A_BELL, limited_work
 from sweep.inputs.choices import did_you_mean
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.text import plain_text, shown
+from sweep.numeric import Doubles
 
 NAMED = {"gaussian": "exp(-x^2)", "sech": "sech(x)"}
 _SECH = Formula.parse(NAMED["sech"])
@@ -237,7 +237,7 @@ def _suspects(shape: Formula) -> list[float]:
     return np.unique(np.abs(suspects(np.unique(places)))).tolist()
 
 
-def suspects(places: Points) -> Points:
+def suspects(places: Doubles) -> Doubles:
     """Points that close in on each place from both sides, so that some lie on any feature there."""
     offsets = np.outer([-1, 0, 1], 4.0 ** -np.arange(1, 22)).ravel()
     return np.unique(places[:, None] + (1 + np.abs(places[:, None])) * offsets)

@@ -12,12 +12,12 @@ from collections.abc import Callable, Iterator
 import gmpy2
 import mpmath
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.initial.operations import exact_pair, from_mpmath
 from sweep.inputs.items import scalar
 from sweep.inputs.text import shown
+from sweep.numeric import Complexes, Doubles
 
 # The function will call mpmath.exp and the like, which read the precision of `mpmath.mp`. So that
 # is set for the calls and put back, by one thread at a time.
@@ -27,9 +27,6 @@ _VANISHED = -(2**64)  # the exponent past which a tail is not followed; mpmath c
 _MOST_WATCHED = 2**10
 _TRIAL_POINTS = np.array([-2.9, -0.61, 0.0, 0.23, 1.1, 5.3, 17.0])
 _SAME = 1e-6  # of the largest value; an array may be rounded differently, even in single precision
-
-_Points = NDArray[np.float64]
-_Values = NDArray[np.complex128]
 
 
 class _Failure(Exception):
@@ -45,7 +42,7 @@ class PythonFunction:
     is_plainly_even = False
     is_plainly_real = False
 
-    def __init__(self, function: Callable[..., object], watched: _Points | None = None) -> None:
+    def __init__(self, function: Callable[..., object], watched: Doubles | None = None) -> None:
         """The survey looks at the `watched` points and around them, as well as around 0."""
         self.function = function
         points = np.unique([] if watched is None else watched)
@@ -74,14 +71,14 @@ class PythonFunction:
         values = self._on_doubles(np.array(x, float)).tolist()
         return [gmpy2.mpc(value) if value.imag else gmpy2.mpfr(value.real) for value in values]
 
-    def on_array(self, x: _Points) -> _Values:
+    def on_array(self, x: Doubles) -> Complexes:
         if self._in_doubles:
             return self._on_doubles(x)
         with gmpy2.context(precision=53):
             return np.array(self.on_numbers(list(map(gmpy2.mpfr, x.tolist()))), complex)
 
     @np.errstate(all="ignore")
-    def log_sizes(self, x: _Points) -> _Points:
+    def log_sizes(self, x: Doubles) -> Doubles:
         """log |f|, which mpmath knows far beyond the range of a double."""
         if self._in_doubles:
             return np.log(np.abs(self._on_doubles(x)))
@@ -146,11 +143,11 @@ class PythonFunction:
         self._in_doubles = self._on_arrays = True
 
     @np.errstate(all="ignore")
-    def _called_with(self, x: _Points) -> _Values:
+    def _called_with(self, x: Doubles) -> Complexes:
         return np.broadcast_to(np.asarray(self.function(x.copy())), x.shape).astype(complex)
 
     @np.errstate(all="ignore")
-    def _on_doubles(self, x: _Points) -> _Values:
+    def _on_doubles(self, x: Doubles) -> Complexes:
         values = self._plain_doubles(x)
         # A NaN, as of x / sinh(x) at 0, is the limit from both sides if they agree.
         lost = np.flatnonzero(np.isnan(values))
@@ -159,7 +156,7 @@ class PythonFunction:
         values[lost] = np.where(np.isclose(left, right, rtol=1e-12, atol=1e-25), right, np.nan)
         return values
 
-    def _plain_doubles(self, x: _Points) -> _Values:
+    def _plain_doubles(self, x: Doubles) -> Complexes:
         if not (self._on_arrays and len(x)):
             return np.array([self._at_double(point) for point in x], complex)
         with self._explained(f"for x from {x.min():.6g} to {x.max():.6g}"):

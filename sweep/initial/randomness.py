@@ -17,11 +17,10 @@ from fractions import Fraction
 import gmpy2
 import numpy as np
 from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
 
-from sweep.initial.operations import Values
 from sweep.initial.tree import Tree, whole_value
 from sweep.inputs.exact import to_mpfr
+from sweep.numeric import BigNumber, Complexes, Inexact
 
 MAX_MODES = 1024  # in one formula; each costs a multiplication at every point
 
@@ -60,12 +59,12 @@ def noise_slope(tree: Tree) -> Tree:
     raise ValueError(f"{tree} is not noise")
 
 
-def noise_on_numbers(modes: int, seed: int, order: int = 0) -> Callable[[mpfr | mpc], mpfr | mpc]:
+def noise_on_numbers(modes: int, seed: int, order: int = 0) -> Callable[[BigNumber], BigNumber]:
     """Or a derivative, as a function of real or complex x / period, at the context's precision."""
     bits = gmpy2.get_context().precision + _GUARD_BITS
     coefficients = _coefficients(modes, seed, order, bits)
 
-    def rising_half(turns: mpfr | mpc) -> mpc:
+    def rising_half(turns: BigNumber) -> mpc:
         # In real arithmetic, since MPC can take very many bits to round a product correctly.
         turn = 2 * gmpy2.const_pi()
         sine, cosine = gmpy2.sin_cos(turn * (turns.real - gmpy2.rint(turns.real)))
@@ -77,7 +76,7 @@ def noise_on_numbers(modes: int, seed: int, order: int = 0) -> Callable[[mpfr | 
             real, imag = real * z_real - imag * z_imag, real * z_imag + imag * z_real
         return mpc(real, imag)
 
-    def noise(turns: mpfr | mpc) -> mpfr | mpc:
+    def noise(turns: BigNumber) -> BigNumber:
         if not gmpy2.is_finite(turns):
             return turns * gmpy2.nan()
         with gmpy2.context(precision=bits):
@@ -90,11 +89,11 @@ def noise_on_numbers(modes: int, seed: int, order: int = 0) -> Callable[[mpfr | 
     return noise
 
 
-def noise_on_arrays(modes: int, seed: int, order: int = 0) -> Callable[[Values], Values]:
+def noise_on_arrays(modes: int, seed: int, order: int = 0) -> Callable[[Inexact], Inexact]:
     """The same in double precision."""
     coefficients = [complex(*c) for c in _coefficients(modes, seed, order, _BITS + _GUARD_BITS)]
 
-    def rising_half(turns: Values) -> NDArray[np.complex128]:
+    def rising_half(turns: Inexact) -> Complexes:
         z = np.exp(2j * math.pi * np.ravel(turns - np.rint(turns.real)))
         total = np.zeros_like(z)
         for start in range(0, len(z), _POINTS_AT_ONCE):
@@ -104,7 +103,7 @@ def noise_on_arrays(modes: int, seed: int, order: int = 0) -> Callable[[Values],
                 part *= factor
         return total.reshape(np.shape(turns))
 
-    def noise(turns: Values) -> Values:
+    def noise(turns: Inexact) -> Inexact:
         if np.iscomplexobj(turns):
             return rising_half(turns) + rising_half(turns.conj()).conj()
         return 2 * rising_half(turns).real

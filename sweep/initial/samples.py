@@ -14,9 +14,10 @@ import scipy.special
 from numpy.typing import ArrayLike, NDArray
 
 from sweep.errors import InputError
-from sweep.initial.interpolation import Complex, interpolated
+from sweep.initial.interpolation import interpolated
 from sweep.initial.uniform import UNEVENNESS, last_place, uniform_grid
 from sweep.inputs.values import Domain
+from sweep.numeric import Complexes, Doubles
 
 MIN_SAMPLES, MAX_SAMPLES = 16, 2**22
 
@@ -57,11 +58,11 @@ class Samples:
         return cls(grid.start, grid.spacing, content, rounding, grid.jitter, exact=exact)
 
     @property
-    def values(self) -> Complex:
+    def values(self) -> Complexes:
         return np.frombuffer(self.content, complex)
 
     @property
-    def x(self) -> NDArray[np.float64]:
+    def x(self) -> Doubles:
         return float(self.start) + float(self.spacing) * np.arange(len(self.values))
 
     @property
@@ -81,7 +82,7 @@ class Samples:
         return self
 
     @functools.cached_property
-    def _tapered(self) -> Complex:
+    def _tapered(self) -> Complexes:
         if self.periodic:
             return self.values
         index = np.arange(len(self.values))
@@ -94,7 +95,7 @@ class Samples:
         return float(np.abs(self.values - self._tapered).max())
 
     @functools.cached_property
-    def noise(self) -> NDArray[np.float64]:
+    def noise(self) -> Doubles:
         """The uncertainty of each sample: its rounding, and any noise in the shortest waves."""
         import scipy.ndimage
 
@@ -105,7 +106,7 @@ class Samples:
         noise = (0 if self.exact else seen) + self.rounding * np.abs(u) + self.jitter * slope
         return scipy.ndimage.maximum_filter1d(noise, _NOISE_SPAN, mode="wrap")
 
-    def on_array(self, x: NDArray[np.float64]) -> Complex:
+    def on_array(self, x: Doubles) -> Complexes:
         length = self.spacing * len(self.values)
         inside = self.periodic | ((float(self.start) <= x) & (x < float(self.start + length)))
         values = np.zeros(len(x), complex)

@@ -10,19 +10,12 @@ import numpy as np
 
 from sweep.initial.clues import FURTHEST, clues, grid
 from sweep.initial.details import Detail, details
-from sweep.initial.doubles import (
-    CEILING,
-    Points,
-    Shape,
-    Values,
-    defined_values,
-    finite_values,
-    rounding_errors,
-)
+from sweep.initial.doubles import CEILING, Shape, defined_values, finite_values, rounding_errors
 from sweep.initial.formula import Formula
 from sweep.initial.python_function import PythonFunction
 from sweep.initial.samples import Samples
 from sweep.inputs.values import Domain
+from sweep.numeric import Doubles, Inexact
 
 Phase = Formula | PythonFunction | None
 
@@ -38,18 +31,18 @@ class Scan:
     phase: Phase
     domain: Domain | None
     points: int  # asked of the grid
-    grid: Points  # smoothly spaced
-    on_grid: Values  # the shape there
-    x: Points  # the grid, with the points of the details in place of any that are too sparse
-    values: Values  # the shape there
+    grid: Doubles  # smoothly spaced
+    on_grid: Inexact  # the shape there
+    x: Doubles  # the grid, with the points of the details in place of any that are too sparse
+    values: Inexact  # the shape there
     undefined: float | None  # the point nearest 0 at which it has no finite value
     noise: float  # of a function's values, where that passes a double's rounding
-    clues: Points
+    clues: Doubles
     details: list[Detail]
     phase_details: list[Detail]  # of shape · phase
 
     @functools.cached_property
-    def sizes(self) -> Points:
+    def sizes(self) -> Doubles:
         return np.abs(self.values)
 
     @functools.cached_property
@@ -58,7 +51,7 @@ class Scan:
 
     @functools.cached_property
     @np.errstate(all="ignore")
-    def slopes(self) -> Values:
+    def slopes(self) -> Inexact:
         return np.gradient(self.values, self.x)
 
     @functools.cached_property
@@ -76,7 +69,7 @@ class Scan:
         return extremes + [one.band.sharpest for one in (*self.details, *self.phase_details)]
 
     @functools.cached_property
-    def phases(self) -> Values:
+    def phases(self) -> Inexact:
         """At x; not finite or not real where the phase is at fault."""
         if not self.phase:
             return np.zeros(len(self.x))
@@ -108,14 +101,14 @@ def scanned(shape: Shape, phase: Phase, domain: Domain | None, points: int) -> S
     return Scan(shape, phase, domain, points, base, on_grid, x, values, *found)
 
 
-def _grid_for(shape: Shape, domain: Domain | None, points: int) -> Points:
+def _grid_for(shape: Shape, domain: Domain | None, points: int) -> Doubles:
     if not isinstance(shape, Samples):
         return grid(domain, points)
     low, high = map(float, domain or shape.x[[0, -1]])
     return np.linspace(low, high, max(points, 2 * len(shape.values)))
 
 
-def _noise(shape: Shape, x: Points, weights: Points | None = None) -> float:
+def _noise(shape: Shape, x: Doubles, weights: Doubles | None = None) -> float:
     """The largest error of a function's values, times the weights."""
     if not isinstance(shape, PythonFunction):
         return 0.0
@@ -126,9 +119,9 @@ def _noise(shape: Shape, x: Points, weights: Points | None = None) -> float:
 
 
 def _phase_details(
-    shape: Shape, phase: Shape, x: Points, values: Values, places: Points, noise: float
+    shape: Shape, phase: Shape, x: Doubles, values: Inexact, places: Doubles, noise: float
 ) -> list[Detail]:
-    def product(points: Points) -> Values:
+    def product(points: Doubles) -> Inexact:
         weights = defined_values(shape, points)
         return weights * defined_values(phase, points, weights)
 
@@ -143,8 +136,8 @@ def _phase_details(
 
 
 def _merged(
-    shape: Shape, x: Points, values: Values, found: list[Detail], domain: Domain | None
-) -> tuple[Points, Values]:
+    shape: Shape, x: Doubles, values: Inexact, found: list[Detail], domain: Domain | None
+) -> tuple[Doubles, Inexact]:
     """With the points of each detail in place of any that are much sparser."""
     low, high = map(float, domain or (-np.inf, np.inf))
     for detail in sorted(found, key=lambda detail: -detail.spacing):
@@ -160,6 +153,6 @@ def _merged(
     return x, values
 
 
-def _at(shape: Shape, x: Points) -> Values:
+def _at(shape: Shape, x: Doubles) -> Inexact:
     values = defined_values(shape, x)
     return np.where(np.abs(values) < CEILING, values, CEILING)

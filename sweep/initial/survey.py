@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sweep.initial import faults
-from sweep.initial.doubles import NEGLIGIBLE, Points, Shape, rounding_errors
+from sweep.initial.doubles import NEGLIGIBLE, Shape, rounding_errors
 from sweep.initial.formula import Formula
 from sweep.initial.islands import CORE, Island, cores_within, islands_of, unmeasured_packets
 from sweep.initial.kinks import Kink, holds, kinks_of_phase, kinks_of_shape
@@ -19,6 +19,7 @@ from sweep.initial.samples import Samples
 from sweep.initial.scan import COARSE, FINE, Phase, Scan, scanned
 from sweep.initial.wavenumbers import Wavenumbers
 from sweep.inputs.values import Domain
+from sweep.numeric import Doubles
 
 _PROBES, _NOISE_POINTS = 32, 512
 
@@ -77,11 +78,11 @@ class Survey:
         return cores + unmeasured_packets(self.scan.details, level)
 
     @property
-    def phases(self) -> Points:
+    def phases(self) -> Doubles:
         return self.scan.phases.real
 
     @functools.cached_property
-    def _velocities(self) -> Points:
+    def _velocities(self) -> Doubles:
         import scipy.ndimage
 
         if not self.scan.phase:
@@ -126,7 +127,7 @@ class Survey:
         step = min(scan.width, high - low or math.inf)
         return any(function.is_rounded_at(points, step) for function in functions)
 
-    def rounding(self, x: Points, eps: float) -> Points:
+    def rounding(self, x: Doubles, eps: float) -> Doubles:
         """The error that doubles leave in the data at x."""
         sizes, slopes = self.scan.sizes, np.abs(self.scan.slopes)
         angle = (np.abs(self.scan.phases) + np.abs(self.x * self._velocities)) / eps
@@ -135,14 +136,14 @@ class Survey:
         return np.interp(x, self.x, np.maximum(least, shown), left=0, right=0)
 
     @functools.cached_property
-    def _shape_noise(self) -> Points:
+    def _shape_noise(self) -> Doubles:
         return self._noise_of(self.scan.shape)
 
     @functools.cached_property
-    def _phase_noise(self) -> Points:
+    def _phase_noise(self) -> Doubles:
         return self._noise_of(self.scan.phase)
 
-    def _noise_of(self, function: Shape | None) -> Points:
+    def _noise_of(self, function: Shape | None) -> Doubles:
         """What a function shows at x. It is large if it cancels digits, or computes in singles."""
         if not isinstance(function, PythonFunction):
             return np.zeros(len(self.x))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.initial.interpolation import Complex
+from sweep.numeric import Complexes, Doubles
 
 UNEVENNESS = 1e-6  # of the spacing: the most that x may stray for any reason but rounding
 _COARSEST_ROUNDING = 1 / 10  # of the spacing
@@ -20,13 +20,11 @@ _CHANCE = 1e-2  # that a simple number lies within rounding of an end by acciden
 _RAGGED_ORDER, _CLEARLY = 24, 4  # of the difference that shows raggedness; the least telling ratio
 _SPLINE_DEGREE = 9
 
-_Points = NDArray[np.float64]
-
 
 class UniformGrid(NamedTuple):
     start: Fraction
     spacing: Fraction
-    values: Complex
+    values: Complexes
     jitter: float  # how far from its point a value may have been taken
 
 
@@ -36,7 +34,7 @@ def last_place(array: NDArray[np.number]) -> float:
     return max(2.0**-52, float(own))
 
 
-def uniform_grid(x: NDArray[np.number], values: Complex, *, exact: bool) -> UniformGrid:
+def uniform_grid(x: NDArray[np.number], values: Complexes, *, exact: bool) -> UniformGrid:
     """From rising x. Values that are `exact` belong to the uniform grid, however ragged."""
     first, last = Fraction(float(x[0])), Fraction(float(x[-1]))
     spacing = (last - first) / (len(x) - 1)
@@ -53,7 +51,7 @@ def uniform_grid(x: NDArray[np.number], values: Complex, *, exact: bool) -> Unif
     raise InputError("the x of the samples is not uniform; give equally spaced points")
 
 
-def _printed_unit(x: _Points) -> float:
+def _printed_unit(x: Doubles) -> float:
     """That of the last decimal place of the largest x, whether places or digits were kept."""
     largest = np.abs(x).max()
     leading = x[np.abs(x) >= 10.0 ** math.floor(math.log10(largest))]
@@ -66,7 +64,7 @@ def _printed_unit(x: _Points) -> float:
     return 0.0
 
 
-def _from_text(x: _Points, values: Complex, unit: float, *, exact: bool) -> UniformGrid:
+def _from_text(x: Doubles, values: Complexes, unit: float, *, exact: bool) -> UniformGrid:
     start, spacing, doubt = _line_through(x, unit)
     uniform = float(start) + float(spacing) * np.arange(len(x))
     rounding = 2.0**-52 * float(np.abs(x).max())
@@ -83,7 +81,7 @@ def _from_text(x: _Points, values: Complex, unit: float, *, exact: bool) -> Unif
     return UniformGrid(start, spacing, values, doubt + float(np.abs(x - uniform).max()))
 
 
-def _line_through(x: _Points, unit: float) -> tuple[Fraction, Fraction, float]:
+def _line_through(x: Doubles, unit: float) -> tuple[Fraction, Fraction, float]:
     """The start and the spacing that x was rounded from, and how far off the ends may be.
 
     People choose simple numbers, or simple multiples of π, for the ends or for the step.
@@ -100,7 +98,7 @@ def _line_through(x: _Points, unit: float) -> tuple[Fraction, Fraction, float]:
     return Fraction(offset), Fraction(slope), unit / 2
 
 
-def _moved(x: _Points, values: Complex, uniform: _Points, degree: int) -> Complex:
+def _moved(x: Doubles, values: Complexes, uniform: Doubles, degree: int) -> Complexes:
     import scipy.interpolate
 
     return scipy.interpolate.make_interp_spline(x, values, k=degree)(uniform)

@@ -12,7 +12,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.errors import InputError
-from sweep.initial.doubles import Points, Shape, Values, finite_values
+from sweep.initial.doubles import Shape, finite_values
 from sweep.initial.formula import Formula, Parameters
 from sweep.initial.profile import (
     Profile,
@@ -29,6 +29,7 @@ from sweep.initial.tree import Computed
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.text import shown
 from sweep.inputs.values import Domain
+from sweep.numeric import BigNumber, Doubles, Inexact
 
 _LEAST_EPS, _MOST_EPS = 1e-12, 1e12
 
@@ -53,7 +54,7 @@ class Wave:
         amplitude: Fraction = Fraction(1),
         phase: object = None,
         parameters: Parameters | None = None,
-        watched: Points | None = None,
+        watched: Doubles | None = None,
     ) -> Wave:
         """From a name, formula, function or `Samples`, and a formula or function as the phase.
 
@@ -141,7 +142,7 @@ class Wave:
             return dataclasses.replace(self, shape=self.samples.on(domain))
         return self
 
-    def on_numbers(self, x: list[mpfr]) -> list[mpfr | mpc]:
+    def on_numbers(self, x: list[mpfr]) -> list[BigNumber]:
         """At the precision of the gmpy2 context.
 
         The checks let a formula be undefined only where the data have vanished, so it is 0 there.
@@ -155,7 +156,7 @@ class Wave:
                 values[index] *= mpc(cosine, sine)
         return [value if gmpy2.is_finite(value) else mpfr(0) for value in values]
 
-    def on_array(self, x: Points) -> Values:
+    def on_array(self, x: Doubles) -> Inexact:
         """In double precision, at rising x; NaN where the data are undefined."""
         values = float(self.amplitude) * finite_values(self.shape, x)
         if not self.phase:
@@ -166,7 +167,7 @@ class Wave:
 _Bound = tuple[tuple[str, Fraction | Computed], ...]
 
 
-def _shape(profile: object, parameters: _Bound, watched: Points | None, *, bell: bool) -> Shape:
+def _shape(profile: object, parameters: _Bound, watched: Doubles | None, *, bell: bool) -> Shape:
     if isinstance(profile, str):
         return _formula_shape(profile, parameters, bell)
     if not (isinstance(profile, Samples) or callable(profile)):

@@ -9,15 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sweep.initial.operations import Values
 from sweep.initial.tree import Tree, is_positive, is_real, split
+from sweep.numeric import Inexact
 
-_OnArray = Callable[[Values], Values]
+_OnArray = Callable[[Inexact], Inexact]
 
 _LEAST_NORMAL = 2.0**-1022
 
 
-def _log_of_sum(first: Values, second: Values) -> Values:
+def _log_of_sum(first: Inexact, second: Inexact) -> Inexact:
     """As np.logaddexp, which takes no complex numbers."""
     if not (np.iscomplexobj(first) or np.iscomplexobj(second)):
         return np.logaddexp(first, second)
@@ -25,7 +25,7 @@ def _log_of_sum(first: Values, second: Values) -> Values:
     return larger + np.log(np.exp(first - larger) + np.exp(second - larger))
 
 
-_JOINED: dict[str, Callable[[Values, Values], Values]] = {
+_JOINED: dict[str, Callable[[Inexact, Inexact], Inexact]] = {
     "*": np.add,
     "/": np.subtract,
     "+": _log_of_sum,
@@ -39,7 +39,7 @@ def may_leave_range(tree: Tree) -> bool:
 
 
 def within_range(
-    tree: Tree, base: _OnArray, apply: Callable[..., Values], compose: Callable[[Tree], _OnArray]
+    tree: Tree, base: _OnArray, apply: Callable[..., Inexact], compose: Callable[[Tree], _OnArray]
 ) -> _OnArray:
     """Such a formula, as `apply(base(x), x)` wherever a double holds the base.
 
@@ -47,7 +47,7 @@ def within_range(
     """
     name, operands = split(tree)
 
-    def function(x: Values) -> Values:
+    def function(x: Inexact) -> Inexact:
         values = base(x)
         held = (np.abs(values) > _LEAST_NORMAL) & (np.abs(values) < np.inf)
         if np.all(held):
@@ -61,7 +61,7 @@ def within_range(
     return function
 
 
-def _logarithm(tree: Tree, x: Values, compose: Callable[[Tree], _OnArray]) -> Values:
+def _logarithm(tree: Tree, x: Inexact, compose: Callable[[Tree], _OnArray]) -> Inexact:
     match tree:
         case ("exp", power):
             return compose(power)(x)

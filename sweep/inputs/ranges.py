@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.inputs.choices import keyed, required
@@ -14,6 +13,7 @@ from sweep.inputs.items import listed
 from sweep.inputs.rounding import distinct, even_spacing
 from sweep.inputs.text import plain_text, shown
 from sweep.inputs.values import brief, number
+from sweep.numeric import Doubles
 
 MAX_COORDINATE = 10**12
 
@@ -22,7 +22,7 @@ _TO = r"\.{2,3}|…"
 _LONGEST_DENOMINATOR = 2**1200
 
 
-def _progression(table: Mapping[str, object], limit: int) -> NDArray[np.float64]:
+def _progression(table: Mapping[str, object], limit: int) -> Doubles:
     start, stop, step = (number(table[key]) for key in _RANGE_KEYS)
     first, last, stride = (shown(table[key]) for key in _RANGE_KEYS)
     spacing = even_spacing(start, stop, step) if step else None
@@ -56,7 +56,7 @@ def is_axis(value: object) -> bool:
     return bool(is_span) or isinstance(value, list | dict)
 
 
-def _stretch(item: object, limit: int, default_step: int | None) -> NDArray[np.float64]:
+def _stretch(item: object, limit: int, default_step: int | None) -> Doubles:
     ends = re.split(_TO, plain_text(item)) if isinstance(item, str) else []
     if len(ends) == 2:
         if default_step is None:
@@ -74,7 +74,7 @@ def _flattened(items: list[object]) -> list[object]:
     return [part for item in items for part in (listed(item) if isinstance(item, list) else [item])]
 
 
-def axis(value: object, limit: int, default_step: int | None = None) -> NDArray[np.float64]:
+def axis(value: object, limit: int, default_step: int | None = None) -> Doubles:
     """The sorted values of a number, a range, or a list of those, distinct beyond rounding."""
     parts, total = [], 0
     for item in _flattened(listed(value)):

@@ -5,7 +5,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from sweep.numeric import Doubles, Mask
 
 # What arithmetic such as np.linspace or a sum of a few hundred steps leaves, relative to the
 # largest value on the way: 64 units in the last place. No number may move by more than
@@ -17,7 +19,7 @@ _SINGLE_ROUNDING = 2.0**-22  # a few last places of a float32
 _LARGEST_SHIFT = Fraction(1, 100)  # of a step: more is not rounding, however large the ends
 
 
-def same_but_for_rounding(a: ArrayLike, b: ArrayLike, scale: float = 0.0) -> NDArray[np.bool_]:
+def same_but_for_rounding(a: ArrayLike, b: ArrayLike, scale: float = 0.0) -> Mask:
     """Where two doubles are the same number but for the arithmetic that made them.
 
     `scale` is the largest magnitude on their axis, whose rounding the smaller values inherit.
@@ -31,7 +33,7 @@ def same_but_for_rounding(a: ArrayLike, b: ArrayLike, scale: float = 0.0) -> NDA
         return near | (residues[0] & residues[1] & (gap <= min(ROUNDING * scale, _MOST_ROUNDING)))
 
 
-def snapped(values: ArrayLike, known: ArrayLike) -> NDArray[np.float64]:
+def snapped(values: ArrayLike, known: ArrayLike) -> Doubles:
     """The values, with each that is a known one but for rounding replaced by that one."""
     values, known = np.asarray(values, float), np.sort(np.asarray(known, float))
     if not values.size or not known.size:
@@ -43,7 +45,7 @@ def snapped(values: ArrayLike, known: ArrayLike) -> NDArray[np.float64]:
     return np.where(same_but_for_rounding(values, nearest, scale), nearest, values)
 
 
-def distinct(values: ArrayLike) -> NDArray[np.float64]:
+def distinct(values: ArrayLike) -> Doubles:
     """The values in order; of those that differ only by rounding, the one with fewest digits."""
     ordered = np.unique(np.asarray(values, float)) + 0.0  # which turns -0 to 0
     scale = np.abs(ordered).max(initial=0)

@@ -10,7 +10,8 @@ The trapezoid rule gives each crossing from the two before it (Massau's method),
 
 import numpy as np
 
-from sweep.limit.continuation import Complex, Continuation
+from sweep.limit.continuation import Continuation
+from sweep.numeric import Complexes
 
 _INTERVALS = (64, 128, 256)
 
@@ -23,7 +24,7 @@ def meeting_on_net(data: Continuation, xi: complex, scale: float) -> tuple[float
     return float(t.real), xi.real + float(X.real), complex(slope)
 
 
-def _on_net(data: Continuation, xi: complex, scale: float, intervals: int) -> Complex:
+def _on_net(data: Continuation, xi: complex, scale: float, intervals: int) -> Complexes:
     top = xi.imag + scale
     stretch = np.arctanh(xi.imag / top)
     # One point past each end, for a centred difference.

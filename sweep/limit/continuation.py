@@ -1,13 +1,11 @@
 """The data off the real axis, and the scale on which they vary near each point."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.initial.formula import Formula
 from sweep.initial.tree import split
-from sweep.limit.terrain import NEGLIGIBLE, ROUNDING, Real, Terrain, parts
-
-Complex = NDArray[np.complex128]
+from sweep.limit.terrain import NEGLIGIBLE, ROUNDING, Terrain, parts
+from sweep.numeric import Complexes, Doubles, Mask
 
 _FAINT = 1e-6  # a term this far below its sum is watched apart, lest rounding hide its poles
 _SIZE_POINTS = 2048  # about as many show how large a term is
@@ -32,7 +30,7 @@ class Continuation:
                 if 0 < size < _FAINT * _largest(total, x):
                     self._faint_terms.append((term, size))
 
-    def invariants(self, xi: Complex) -> tuple[Complex, Complex]:
+    def invariants(self, xi: Complexes) -> tuple[Complexes, Complexes]:
         """P = A + iV/2 and Q = A - iV/2, which the two families of characteristics carry."""
         amplitude = np.asarray(self.terrain.shape.on_array(xi), complex)
         if not self.terrain.velocity:
@@ -40,10 +38,10 @@ class Continuation:
         half = 0.5j * self.terrain.velocity.on_array(xi)
         return amplitude + half, amplitude - half
 
-    def P(self, xi: Complex) -> Complex:
+    def P(self, xi: Complexes) -> Complexes:
         return self.invariants(xi)[0]
 
-    def radius(self, xi: Complex, largest: Real) -> Real:
+    def radius(self, xi: Complexes, largest: Doubles) -> Doubles:
         """That of a disc round each ξ in which the data are analytic and nearly linear, or 0."""
         # On a circle far wider than a feature, its poles are lost in rounding.
         nearest = np.abs(xi[:, None] - self._beside(xi.real)).min(axis=1)
@@ -57,13 +55,13 @@ class Continuation:
         radius[pending] = 0
         return radius
 
-    def _beside(self, x: Real) -> Real:
+    def _beside(self, x: Doubles) -> Doubles:
         """The landmarks to either side of each point."""
         landmarks = self.terrain.landmarks
         places = np.searchsorted(landmarks, x)[:, None] - np.arange(2)
         return landmarks[places.clip(0, len(landmarks) - 1)]
 
-    def _is_tame(self, xi: Complex, radius: Real) -> NDArray[np.bool_]:
+    def _is_tame(self, xi: Complexes, radius: Doubles) -> Mask:
         circles = xi[:, None] + radius[:, None] * _CIRCLE
         blur = np.spacing(np.abs(xi.real)) / radius
         series = _series(self.terrain.shape, circles)
@@ -82,23 +80,23 @@ class Continuation:
         return tame
 
 
-def _series(formula: Formula, circles: Complex) -> Real:
+def _series(formula: Formula, circles: Complexes) -> Doubles:
     """The sizes of the Laurent series' terms on each circle."""
     return np.abs(np.fft.fft(formula.on_array(circles), norm="forward"))
 
 
-def _bending(series: Real) -> Real:
+def _bending(series: Doubles) -> Doubles:
     """A bound on the change of the derivative over each disc, times its radius."""
     return series[:, _ORDERS] @ _ORDERS
 
 
-def _is_analytic(series: Real, height: float, blur: Real) -> NDArray[np.bool_]:
+def _is_analytic(series: Doubles, height: float, blur: Doubles) -> Mask:
     """The blur is the rounding of the circle's points, over its radius."""
     negative_powers = series[:, _ORDERS[-1] + 1 :].max(axis=1)
     noise = ROUNDING * height + np.minimum(blur, _WORST_BLUR) * series[:, 1]
     return negative_powers <= _ANALYTIC * series.max(axis=1) + noise
 
 
-def _largest(formula: Formula, x: Real) -> float:
+def _largest(formula: Formula, x: Doubles) -> float:
     values = np.abs(formula.on_array(x))
     return float(values[np.isfinite(values)].max(initial=0))

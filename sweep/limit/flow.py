@@ -14,10 +14,11 @@ from scipy.interpolate import CubicHermiteSpline
 
 from sweep.initial.doubles import finite_values
 from sweep.initial.wave import Wave
-from sweep.limit.continuation import Complex, Continuation
+from sweep.limit.continuation import Continuation
 from sweep.limit.front import Front, History, history_of
 from sweep.limit.hodograph import meeting
-from sweep.limit.terrain import ROUNDING, Real, Terrain
+from sweep.limit.terrain import ROUNDING, Terrain
+from sweep.numeric import Complexes, Doubles
 
 TOLERANCE = 1e-9  # of rho over the height squared, and of the velocity over the height
 _CONVERGED = 1e-14  # what a last Newton step leaves, over the gap between nodes
@@ -27,13 +28,13 @@ _LOW = 1e-3  # Im ξ, over the gap between nodes
 
 
 class Flow(NamedTuple):
-    rho: Real
-    velocity: Real
-    error: Real  # of rho, estimated
+    rho: Doubles
+    velocity: Doubles
+    error: Doubles  # of rho, estimated
 
 
 @np.errstate(all="ignore")
-def limit_flow(wave: Wave, x: Real, t: float) -> Flow:
+def limit_flow(wave: Wave, x: Doubles, t: float) -> Flow:
     """The flow at the points x: NaN from breaking on, and wherever it may miss the tolerance.
 
     Raises InputError for data that have no limit. The wave's eps is not used.
@@ -50,20 +51,20 @@ def limit_flow(wave: Wave, x: Real, t: float) -> Flow:
     return Flow(rho, velocity, np.where(lost, np.nan, error * (2 * np.abs(p.real) + error)))
 
 
-def _amplitude(terrain: Terrain, x: Real) -> Real:
+def _amplitude(terrain: Terrain, x: Doubles) -> Doubles:
     """Far out, where a formula may overflow, it is known to be negligible."""
     a = terrain.shape.on_array(x).real
     return np.where(np.isfinite(a) | terrain.holds(x), a, 0)
 
 
-def _at_start(terrain: Terrain, x: Real) -> tuple[Complex, Real]:
+def _at_start(terrain: Terrain, x: Doubles) -> tuple[Complexes, Doubles]:
     """p and its error at rising x, as the other functions here give them."""
     velocity = finite_values(terrain.velocity, x) if terrain.velocity else 0
     p = np.asarray(_amplitude(terrain, x) + 0.5j * velocity, complex)
     return p, np.full(len(x), ROUNDING * terrain.height)
 
 
-def _later(past: History, x: Real, time: float) -> tuple[Complex, Real]:
+def _later(past: History, x: Doubles, time: float) -> tuple[Complexes, Doubles]:
     p, error = np.full(x.shape, complex(np.nan, np.nan)), np.full(x.shape, np.nan)
     front, terrain = past.front_at(time), past.data.terrain
     if not front:
@@ -85,7 +86,7 @@ def _later(past: History, x: Real, time: float) -> tuple[Complex, Real]:
     return p, error
 
 
-def _in_tail(data: Continuation, x: Real, time: float) -> Complex:
+def _in_tail(data: Continuation, x: Doubles, time: float) -> Complexes:
     """Here ξ = s + iy, where y follows from A(s) and V'(s) to within the square of A."""
     terrain = data.terrain
     s, velocity, stretch = _flown_from(terrain, x, time)
@@ -96,7 +97,9 @@ def _in_tail(data: Continuation, x: Real, time: float) -> Complex:
     return np.where((a == 0) | terrain.is_faint(s), p, np.nan)
 
 
-def _flown_from(terrain: Terrain, x: Real, time: float) -> tuple[Real, Real | float, Real | float]:
+def _flown_from(
+    terrain: Terrain, x: Doubles, time: float
+) -> tuple[Doubles, Doubles | float, Doubles | float]:
     """The s for which x = s + t V(s), with V(s) and dx/ds; by Newton's method."""
     if not (terrain.velocity and terrain.in_tail.any()):
         return x, 0.0, 1.0
@@ -116,15 +119,15 @@ def _flown_from(terrain: Terrain, x: Real, time: float) -> tuple[Real, Real | fl
 
 
 def _in_body(
-    data: Continuation, front: Front, nodes: Real, xi: Complex, x: Real, rounding: Real
-) -> tuple[Complex, Real]:
+    data: Continuation, front: Front, nodes: Doubles, xi: Complexes, x: Doubles, rounding: Doubles
+) -> tuple[Complexes, Doubles]:
     """From the nodes' places X and their ξ, at points x that have this rounding."""
     guess, heights = CubicHermiteSpline(nodes, xi, front.meeting.shift(1, 0)), xi.imag
     # In a tail a small dξ can be a large dt, which moves X by dt V' dξ more than Newton foresees.
     shear = data.terrain.shear
     rates = np.abs(shear.on_array(xi)) if shear else np.zeros(nodes.shape)
 
-    def solved(at: Real, start: Complex) -> tuple[Complex, Complex, Real]:
+    def solved(at: Doubles, start: Complexes) -> tuple[Complexes, Complexes, Doubles]:
         interval = np.searchsorted(nodes[1:-1], at, side="right")
         interval -= ~front.joined[interval]  # the last node of a body
         if data.terrain.velocity:  # the rounding of V tilts the spline's tangents past so low a ξ
@@ -146,8 +149,8 @@ def _in_body(
 
 
 def _newton(
-    data: Continuation, x: Real, time: float, start: Complex, gaps: Real, rates: Real
-) -> tuple[Complex, Complex, Real]:
+    data: Continuation, x: Doubles, time: float, start: Complexes, gaps: Doubles, rates: Doubles
+) -> tuple[Complexes, Complexes, Doubles]:
     """ξ, dξ/dx and the error of ξ; NaN unless the iteration converges close to its start."""
     xi, tangent, doubt = start.copy(), np.zeros_like(start), np.full(x.shape, np.nan)
     pending = np.arange(x.size)

@@ -13,12 +13,12 @@ import threading
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.initial.wave import Wave
-from sweep.limit.continuation import Complex, Continuation
+from sweep.limit.continuation import Continuation
 from sweep.limit.hodograph import Meeting, meeting
-from sweep.limit.terrain import ROUNDING, Real, Terrain, terrain_of
+from sweep.limit.terrain import ROUNDING, Terrain, terrain_of
+from sweep.numeric import Complexes, Doubles, Mask
 
 _NODE_TURN, _STEP_TURN = 0.25, 1.2  # the most that log(slope) may change; a cell's sum is below 2π
 _STRIDE = 0.4  # of the distance to trouble; at 0.5 a step would land on a saddle
@@ -41,26 +41,26 @@ class Obstacle(Exception):
 @dataclass(frozen=True)
 class Front:
     time: float
-    xi: Complex
+    xi: Complexes
     meeting: Meeting
-    radius: Real  # of the disc round each node in which the data are tame
-    joined: NDArray[np.bool_]  # whether each node and the next belong to one body
+    radius: Doubles  # of the disc round each node in which the data are tame
+    joined: Mask  # whether each node and the next belong to one body
 
     @property
-    def steepness(self) -> Complex:
+    def steepness(self) -> Complexes:
         """∂t/∂ξ, scaled to be 1 at t = 0. Gradients go as its inverse."""
         return 2j * self.meeting.slope * self.meeting.p.real
 
     @property
-    def gaps(self) -> Real:
+    def gaps(self) -> Doubles:
         return np.where(self.joined, np.abs(np.diff(self.xi)), np.inf)
 
     @property
-    def turns(self) -> Real:
+    def turns(self) -> Doubles:
         return np.abs(np.log(self.steepness[1:] / self.steepness[:-1]))
 
     @property
-    def clearance(self) -> Real:
+    def clearance(self) -> Doubles:
         """The distance from each node to a critical point, by linear extrapolation."""
         return _least_beside(self.gaps / self.turns)
 
@@ -144,8 +144,8 @@ def _advanced(data: Continuation, front: Front, time: float) -> Front:
 
 
 def _projected(
-    data: Continuation, xi: Complex, known: Meeting, time: float, gaps: Real
-) -> tuple[Complex, Meeting]:
+    data: Continuation, xi: Complexes, known: Meeting, time: float, gaps: Doubles
+) -> tuple[Complexes, Meeting]:
     """Newton's method along the gradient of t. Nodes that are near enough stay, at no cost."""
     start, xi, known = xi, xi.copy(), Meeting._make(part.copy() for part in known)
     for _ in range(_NEWTON_STEPS):
@@ -191,11 +191,11 @@ def _refined(data: Continuation, front: Front) -> Front:
     raise Obstacle(middle[0])
 
 
-def _require(holds: NDArray[np.bool_], xi: Complex) -> None:
+def _require(holds: Mask, xi: Complexes) -> None:
     if not holds.all():
         raise Obstacle(xi[holds.argmin()])
 
 
-def _least_beside(between: Real) -> Real:
+def _least_beside(between: Doubles) -> Doubles:
     """For each node, the lesser of the values on the intervals to either side."""
     return np.minimum(np.append(between, np.inf), np.append(np.inf, between))

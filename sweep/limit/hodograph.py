@@ -25,10 +25,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
-from sweep.limit.continuation import Complex, Continuation
-from sweep.limit.terrain import ROUNDING, Real
+from sweep.limit.continuation import Continuation
+from sweep.limit.terrain import ROUNDING
+from sweep.numeric import Complexes, Doubles, Indices
 
 _ORDER = 20
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
@@ -42,22 +42,22 @@ _BATCH = 2**16  # quadrature nodes at once, to bound the memory
 class Meeting(NamedTuple):
     """Where and when the characteristics from each ξ meet; NaN past the formulas' reach."""
 
-    t: Real
-    X: Real
-    p: Complex
-    slope: Complex  # ∂t/∂ξ, so that dt = 2 Re(slope dξ)
-    defect: Real  # the quadrature's relative error, estimated
+    t: Doubles
+    X: Doubles
+    p: Complexes
+    slope: Complexes  # ∂t/∂ξ, so that dt = 2 Re(slope dξ)
+    defect: Doubles  # the quadrature's relative error, estimated
 
-    def shift(self, dX: Real | float, dt: Real | float) -> Complex:
+    def shift(self, dX: Doubles | float, dt: Doubles | float) -> Complexes:
         """The dξ that moves the meeting by dX and dt: dX = 2 Re((v + i√rho) slope dξ)."""
         return (dt + 1j * (2 * self.p.imag * dt - dX) / self.p.real) / (2 * self.slope)
 
 
-def meeting(data: Continuation, xi: Complex) -> Meeting:
+def meeting(data: Continuation, xi: Complexes) -> Meeting:
     """Each line is cut into ever more panels until its integrands are resolved."""
     kinds = float, float, complex, complex, float
     result = Meeting(*(np.full(xi.shape, np.nan, kind) for kind in kinds))
-    pending: NDArray[np.intp] = np.arange(xi.size)
+    pending: Indices = np.arange(xi.size)
     for panels in _PANELS:
         size = _BATCH // (panels * _ORDER)
         for start in range(0, pending.size, size):
@@ -71,14 +71,14 @@ def meeting(data: Continuation, xi: Complex) -> Meeting:
 
 
 @functools.cache
-def _rule(panels: int) -> tuple[Real, Real]:
+def _rule(panels: int) -> tuple[Doubles, Doubles]:
     """Nodes in (0, 1) and half-lengths. The panels halve towards ξ, which is nearest to trouble."""
     edges = np.append(1 - 0.5 ** np.arange(panels), 1)
     halves = np.diff(edges)[:, None] / 2
     return edges[:-1, None] + halves * (1 + _NODES), halves
 
 
-def _integrals(data: Continuation, xi: Complex, panels: int) -> Meeting:
+def _integrals(data: Continuation, xi: Complexes, panels: int) -> Meeting:
     nodes, halves = _rule(panels)
     x, y = xi.real, xi.imag
     lines = np.asarray(x[:, None, None] + 1j * y[:, None, None] * nodes, complex)
@@ -95,7 +95,7 @@ def _integrals(data: Continuation, xi: Complex, panels: int) -> Meeting:
     rise_a = (a - p) @ _DERIVATIVE / halves
     rise_b = rise_a if b is a else (b - other_end[:, None, None]) @ _DERIVATIVE / halves
 
-    def integral(values: Complex) -> Complex:
+    def integral(values: Complexes) -> Complexes:
         return (values @ _WEIGHTS) @ halves[:, 0]
 
     w = both * np.sqrt(over)
@@ -121,7 +121,7 @@ def _integrals(data: Continuation, xi: Complex, panels: int) -> Meeting:
     return Meeting(t, x + 2 * end.imag * t + drift.real, end, slope, np.maximum(defect, ROUNDING))
 
 
-def _hypergeometric(m: Complex) -> tuple[Complex, Complex, Complex, Complex]:
+def _hypergeometric(m: Complexes) -> tuple[Complexes, Complexes, Complexes, Complexes]:
     """F(1/2, 1/2; 1; z), F(3/2, 3/2; 1; z), each with its derivative, at z = 1 - m."""
     K = 2 / np.pi * scipy.special.elliprf(0, m, 1)
     D = 2 / np.pi * scipy.special.elliprd(0, m, 1) / 3
@@ -130,7 +130,7 @@ def _hypergeometric(m: Complex) -> tuple[Complex, Complex, Complex, Complex]:
     return K, f_z, g, (f_z + 2 * g) / m
 
 
-def _unresolved(values: Complex, scale: Complex) -> Real:
+def _unresolved(values: Complexes, scale: Complexes) -> Doubles:
     """The last Legendre coefficients on the worst panel, over the largest of the scale."""
     last = np.abs(values @ _TO_SERIES[-2:].T)
     return last.max(axis=(1, 2)) / np.abs(scale).max(axis=(1, 2))

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.optimize
-from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.initial.clues import FURTHEST
@@ -22,8 +21,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.text import shown
 from sweep.limit.derivative import ZERO, derivative
 from sweep.limit.periods import period_of
-
-Real = NDArray[np.float64]
+from sweep.numeric import Doubles, Mask
 
 ROUNDING = 1e-14  # of a formula in double precision, over its height, with room for cancellation
 NEGLIGIBLE = 1e-9  # of the height, or of the speed if that is more: a fainter A is a tail
@@ -80,19 +78,19 @@ class Terrain:
         if phase:
             self._check_phase(phase)
 
-    def holds(self, x: Real) -> NDArray[np.bool_]:
+    def holds(self, x: Doubles) -> Mask:
         """Whether each point lies in a body."""
         left, right = self.bodies.T
         body = np.searchsorted(left, x, side="right") - 1
         return (body >= 0) & (x <= right[body])
 
-    def is_faint(self, x: Real) -> NDArray[np.bool_]:
+    def is_faint(self, x: Doubles) -> Mask:
         """Whether A is as small as in a tail, give or take a little."""
         return np.abs(self.shape.on_array(x)) <= 2 * self._least(x)
 
     @functools.cached_property
     @np.errstate(all="ignore")
-    def _fold_times(self) -> Real:
+    def _fold_times(self) -> Doubles:
         """For each of x, when the points of a tail beside it run into each other."""
         if not self.shear:
             return np.full(self.x.shape, np.inf)
@@ -109,7 +107,7 @@ class Terrain:
         x = self.x[self._fold_times <= time]
         return float(x[np.abs(x[:, None] - self.bodies.ravel()).min(axis=1).argmin()])
 
-    def _points(self) -> Real:
+    def _points(self) -> Doubles:
         if self.period:
             return self.period * np.linspace(-1, 1, 2 * _POINTS + 1)
         # First, since it is quick, and a study of random data may ask for each of many seeds.
@@ -128,7 +126,7 @@ class Terrain:
             return False
         return not self.period and (self.shape.is_plainly_even or not broken_assumption(self.shape))
 
-    def _check_amplitude(self, x: Real, values: Real) -> None:
+    def _check_amplitude(self, x: Doubles, values: Doubles) -> None:
         undefined = ~np.isfinite(values)
         if undefined.any():
             where = min(x[undefined], key=abs)
@@ -155,20 +153,20 @@ class Terrain:
             "The limit needs a positive amplitude"
         )
 
-    def _least(self, x: Real) -> Real | float:
+    def _least(self, x: Doubles) -> Doubles | float:
         """The rounding of V hides a fainter A."""
         speed = np.nan_to_num(np.abs(self.velocity.on_array(x))) if self.velocity else 0.0
         return NEGLIGIBLE * np.maximum(self.height, speed)
 
-    def _bodies(self, x: Real) -> Real:
-        def excess(at: Real) -> Real:
+    def _bodies(self, x: Doubles) -> Doubles:
+        def excess(at: Doubles) -> Doubles:
             return np.nan_to_num(self.shape.on_array(at).real, posinf=0) - self._least(at)
 
         outermost = x[[0, -1]]  # a body that reaches one of them ends there
         ends = sorted([*outermost[excess(outermost) > 0], *_zeros(excess, x)])
         return np.reshape(ends, (-1, 2))
 
-    def _landmarks(self, x: Real, peak: float) -> Real:
+    def _landmarks(self, x: Doubles, peak: float) -> Doubles:
         """A narrow feature sits where a part of a formula vanishes: x - 1 in sech(1000*(x - 1))."""
         x = x[self.holds(x)]
         x = np.union1d(x[:: 1 + len(x) // (2 * _POINTS)], self.bodies)
@@ -225,7 +223,7 @@ def _derived(formula: Formula | None) -> Formula | None:
     return None if tree == ZERO else Formula(tree)
 
 
-def _width(x: Real, values: Real) -> float:
+def _width(x: Doubles, values: Doubles) -> float:
     """The half-width at half height, or less if the data are level over much of that."""
     rise = float(np.ptp(values))
     if not rise:
@@ -246,7 +244,7 @@ def parts(tree: Tree) -> Iterator[Formula]:
             yield from parts(operand)
 
 
-def _zeros(function: Callable[[Real], np.ndarray], x: Real) -> Iterator[float]:
+def _zeros(function: Callable[[Doubles], np.ndarray], x: Doubles) -> Iterator[float]:
     def value(at: float) -> float:
         return float(np.nan_to_num(function(np.array([at]))[0]))
 

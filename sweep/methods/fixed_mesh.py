@@ -15,8 +15,8 @@ from sweep.inputs.values import Domain, brief, number, positive, readable
 from sweep.methods import timings
 from sweep.methods.keys import DOMAIN, LIMBS, ORDER, TOLERANCE
 from sweep.methods.protocol import Cost, Key, Stepping
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.fft import fast_size
+from sweep.numeric import Doubles
 from sweep.solvers.checks import check_start
 from sweep.solvers.data import InitialData
 from sweep.solvers.fixed import FixedRun

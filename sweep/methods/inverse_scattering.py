@@ -15,7 +15,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.choices import truth
 from sweep.methods.keys import TOLERANCE
 from sweep.methods.protocol import Key, Transform
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.data import Recipe
 from sweep.scattering.direct.general.problem import AnyData
 from sweep.scattering.direct.spectrum import Scattering

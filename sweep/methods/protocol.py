@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import ClassVar, Protocol, Self, TypeVar
 
 from sweep.errors import InputError
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.data import Recipe, ScatteringData
 from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.inverse.evaluation import distinct_points

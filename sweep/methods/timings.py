@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.contexts import isolated
 from sweep.methods.protocol import Cost, Method
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.inverse import work
 from sweep.scattering.timings import PRODUCT_SECONDS
 from sweep.solvers.data import InitialData

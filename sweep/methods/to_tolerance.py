@@ -7,7 +7,7 @@ from fractions import Fraction
 from sweep.methods import timings
 from sweep.methods.keys import DOMAIN, LIMBS, ORDER, TOLERANCE
 from sweep.methods.protocol import Cost, Stepping
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.data import InitialData

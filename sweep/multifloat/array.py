@@ -8,13 +8,12 @@ from collections.abc import Iterable, Sequence
 
 import gmpy2
 import numpy as np
-from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
+from gmpy2 import mpc
 
 from sweep.multifloat.limbs import LANES, precision, spacing
 from sweep.multifloat.numba_types import ArrayType
+from sweep.numeric import BigNumber, Doubles, Inexact
 
-Doubles = NDArray[np.float64]
 _CACHE_LINE = 64
 _array_type = functools.cache(ArrayType)
 
@@ -87,13 +86,13 @@ def _nearest_multiple(values: Doubles, grid: float) -> Doubles:
     return np.rint(values * (1 / grid)) * grid
 
 
-def limbs_of_doubles(values: NDArray[np.inexact], limbs: int) -> Doubles:
+def limbs_of_doubles(values: Inexact, limbs: int) -> Doubles:
     """The shape (size, parts, limbs) from real or complex doubles."""
     parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
     return split(np.stack(parts, axis=1, dtype=float)[..., None], limbs)
 
 
-def limbs_of_numbers(values: Iterable[mpfr | mpc], limbs: int, *, parts: int = 2) -> Doubles:
+def limbs_of_numbers(values: Iterable[BigNumber], limbs: int, *, parts: int = 2) -> Doubles:
     """The shape (size, parts, limbs) from gmpy2 numbers."""
     result: list[float] = []
     grids = [spacing(limbs, index) for index in range(limbs - 1)]
@@ -112,7 +111,7 @@ def table_of(values: Doubles) -> Array:
     return Array.from_limbs(values, wide=False, table=True)
 
 
-def constants(values: Sequence[mpfr | mpc], limbs: int, *, parts: int) -> Array:
+def constants(values: Sequence[BigNumber], limbs: int, *, parts: int) -> Array:
     """The same from gmpy2 numbers."""
     return table_of(limbs_of_numbers(values, limbs, parts=parts))
 

@@ -14,8 +14,8 @@ from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.numeric import Complexes
 from sweep.scattering.direct.reflection import Continuum
 from sweep.scattering.discrete import Solitons
 
@@ -124,7 +124,7 @@ class ScatteringData:
         return float(self.solitons.eps)
 
     @property
-    def eigenvalues(self) -> NDArray[np.complex128]:
+    def eigenvalues(self) -> Complexes:
         shift = float(self.moving[0].velocity) / 2 if self.moving else 0.0
         return self.solitons.doubles()[: self.solitons.N - self.nodes] - shift
 

@@ -14,6 +14,7 @@ from gmpy2 import mpc, mpfr
 from numpy.typing import NDArray
 
 from sweep.multifloat.limbs import power_of_two_above
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.line import Line
 
 # The most that floating point has been seen to lose for an ensemble, as a share of the bound.
@@ -59,7 +60,7 @@ class Solitons:
     def refined(self, bits: int) -> Solitons:
         return self if bits <= self.bits else _at_precision(self.source, -(-bits // 64) * 64)
 
-    def doubles(self) -> NDArray[np.complex128]:
+    def doubles(self) -> Complexes:
         return np.array([complex(value) for value in self.eigenvalues])
 
     @functools.cached_property
@@ -81,7 +82,7 @@ class Solitons:
             result.append((fixed * line.at - log, moving))
         return result
 
-    def log2_factors(self) -> NDArray[np.float64]:
+    def log2_factors(self) -> Doubles:
         """log₂ of |λ_k - conj λ_n| / |λ_k - λ_n| over (k, n), and of 4 Im λ_k on the diagonal."""
         poles = self.doubles()
         gaps = np.abs(poles[:, None] - poles)
@@ -92,7 +93,7 @@ class Solitons:
         return np.log2(np.abs(poles[:, None] - poles.conj())) - log_gaps
 
     @functools.cached_property
-    def log2_sensitivities(self) -> NDArray[np.float64]:
+    def log2_sensitivities(self) -> Doubles:
         """log₂ of how far u can move for a unit change in each v_k; see `precision`."""
         return self.log2_factors().sum(axis=1)
 
@@ -112,7 +113,7 @@ class Solitons:
         return order
 
     @functools.cached_property
-    def log2_remaining_sensitivity(self) -> dict[int, NDArray[np.float64]]:
+    def log2_remaining_sensitivity(self) -> dict[int, Doubles]:
         """For each direction along `order` and each n, that of the solitons from the n-th on."""
         result, unordered = {}, self.log2_factors()
         for direction in (1, -1):

@@ -3,7 +3,8 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from sweep.numeric import Doubles, Indices
 
 Along = Literal["x", "t"]
 
@@ -12,7 +13,7 @@ class Line(NamedTuple):
     along: Along  # the coordinate that varies
     at: float  # the value of the other
 
-    def points(self, s: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def points(self, s: Doubles) -> tuple[Doubles, Doubles]:
         """The x and the t at these places along it."""
         other = np.full(len(s), self.at)
         return (s, other) if self.along == "x" else (other, s)
@@ -22,15 +23,15 @@ class Sheet(NamedTuple):
     """The same sorted, distinct places s on parallel lines. Values on it are over (line, place)."""
 
     along: Along
-    across: NDArray[np.float64]  # the other coordinate of each line
-    s: NDArray[np.float64]
+    across: Doubles  # the other coordinate of each line
+    s: Doubles
 
-    def points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def points(self) -> tuple[Doubles, Doubles]:
         """The x and the t, over (line, place)."""
         s, other = np.broadcast_arrays(self.s, self.across[:, None])
         return (s, other) if self.along == "x" else (other, s)
 
-    def at(self, columns: NDArray[np.intp]) -> "Sheet":
+    def at(self, columns: Indices) -> "Sheet":
         return self._replace(s=self.s[columns])
 
     def mirrored(self) -> tuple["Sheet", slice]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.inputs.exact import ExactComplex
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.evaluation import spread
 from sweep.scattering.inverse.solution import Solution

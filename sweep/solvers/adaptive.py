@@ -11,14 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sweep.errors import SweepError
 from sweep.initial.seam import Blend
-from sweep.multifloat.array import Doubles, limbs_of_doubles, round_to_doubles
+from sweep.multifloat.array import limbs_of_doubles, round_to_doubles
 from sweep.multifloat.fft import fast_size
 from sweep.multifloat.tables import working_context
+from sweep.numeric import Doubles
 from sweep.solvers.data import InitialData
 from sweep.solvers.frames import Frame, Invariants, drifts
 from sweep.solvers.growth import digits_in_one_pass, rounding_noise
@@ -65,7 +63,7 @@ class SolveState:
 
 class AdaptiveSolve:
     def __init__(
-        self, data: InitialData, times: Sequence[Fraction], x: NDArray[np.float64], noise: Noise
+        self, data: InitialData, times: Sequence[Fraction], x: Doubles, noise: Noise
     ) -> None:
         self._data, self._times, self._x = data, times, x
         self._eps, self._noise = data.rounded_eps, noise

@@ -20,8 +20,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.numeric import Doubles
 from sweep.solvers import growth, rules
 from sweep.solvers.adaptive import AdaptiveSolve, SolveState, TooFine
 from sweep.solvers.data import InitialData
@@ -89,7 +89,7 @@ class ControlledRun:
         data: InitialData,
         settings: ToTolerance,
         times: Sequence[Fraction],
-        x: NDArray[np.float64],
+        x: Doubles,
     ) -> None:
         data = data.on(settings.domain)
         self.data, self._settings, self._times = data, settings, times

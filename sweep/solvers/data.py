@@ -9,7 +9,7 @@ from typing import Self
 from gmpy2 import context, mpc, mpfr
 
 from sweep.errors import SweepError
-from sweep.initial.doubles import Points, Values, finite_values
+from sweep.initial.doubles import finite_values
 from sweep.initial.kinks import Kink
 from sweep.initial.scan import FINE
 from sweep.initial.seam import Seam, seam_of
@@ -17,6 +17,7 @@ from sweep.initial.survey import Survey, survey
 from sweep.initial.wave import Wave
 from sweep.inputs.text import shown
 from sweep.inputs.values import Domain
+from sweep.numeric import BigNumber, Doubles, Inexact
 from sweep.scattering.solitons import Source
 from sweep.solvers.kinds import Kind, Scales, kind_of
 from sweep.solvers.settings import Start
@@ -166,12 +167,12 @@ class InitialData:
         general = self.kind.general
         return seam_of(self.on_array, self.domain, general.scan.points if general else FINE)
 
-    def on_array(self, x: Points) -> Values:
+    def on_array(self, x: Doubles) -> Inexact:
         """The data in double precision at rising x, not conjugated."""
         values, added = self.kind.on_array(x), self.start.perturbation
         return values + finite_values(added, x) if added else values
 
-    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float = 0.0) -> list[mpfr | mpc]:
+    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float = 0.0) -> list[BigNumber]:
         """At the precision of the gmpy2 context and of these limbs; negligible ones may be 0."""
         values = self.kind.on_numbers(x, limbs, negligible)
         if added := self.start.perturbation:

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sweep.contexts import isolated
 from sweep.errors import InputError
 from sweep.initial.wave import Wave
 from sweep.inputs.values import Domain
+from sweep.numeric import Complexes, Doubles
 from sweep.solvers.checks import check_to_tolerance
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.data import InitialData
@@ -19,8 +20,8 @@ from sweep.solvers.settings import Start, ToTolerance, exact_time
 
 @dataclass(frozen=True)
 class Evolution:
-    u: NDArray[np.complex128]  # over (t, x)
-    errors: NDArray[np.float64]  # for each t, an estimate of max |u - exact|
+    u: Complexes  # over (t, x)
+    errors: Doubles  # for each t, an estimate of max |u - exact|
 
 
 @isolated

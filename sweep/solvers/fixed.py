@@ -12,12 +12,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
 from sweep.inputs.rounding import ROUNDING
-from sweep.multifloat.array import Doubles, round_to_doubles
+from sweep.multifloat.array import round_to_doubles
 from sweep.multifloat.tables import working_context
+from sweep.numeric import Doubles
 from sweep.solvers.data import InitialData
 from sweep.solvers.extent import first_arrival
 from sweep.solvers.frames import Frame, Invariants, drifts
@@ -76,7 +76,7 @@ class FixedRun:
         data: InitialData,
         settings: FixedMesh,
         times: Sequence[Fraction],
-        x: NDArray[np.float64],
+        x: Doubles,
     ) -> None:
         if data.given_wave:
             data = data.on(settings.domain)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.numeric import Complexes
 from sweep.solvers.mesh import Snapshot
 
 Invariants = tuple[float, float, float]
@@ -12,7 +12,7 @@ Invariants = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Frame:
-    u: NDArray[np.complex128]  # at the study's x
+    u: Complexes  # at the study's x
     mass_drift: float  # relative to the initial mass
     energy_drift: float  # relative to the sum of the two terms of the initial energy
     domain: tuple[float, float]

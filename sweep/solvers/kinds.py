@@ -10,9 +10,8 @@ from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import gmpy2
-from gmpy2 import mpc, mpfr
+from gmpy2 import mpfr
 
-from sweep.initial.doubles import Points, Values
 from sweep.initial.islands import CORE
 from sweep.initial.profile import Profile
 from sweep.initial.scan import FINE, scanned
@@ -21,6 +20,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.values import Domain
 from sweep.multifloat.array import to_numbers
+from sweep.numeric import BigNumber, Doubles, Inexact
 from sweep.scattering.inverse.evaluation import distinct_points
 from sweep.scattering.inverse.nsoliton import dressed, initial_limbs, support
 from sweep.scattering.line import Line
@@ -82,10 +82,10 @@ class Kind(Protocol):
     def landmarks(self) -> list[float]:
         """Points at which a sharp feature could slip between those of a mesh."""
 
-    def on_array(self, x: Points) -> Values:
+    def on_array(self, x: Doubles) -> Inexact:
         """In double precision, at rising x."""
 
-    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[mpfr | mpc]:
+    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[BigNumber]:
         """At the precision of the gmpy2 context and of these limbs; negligible ones may be 0."""
 
 
@@ -112,7 +112,7 @@ class _Shaped:
     def eps(self) -> mpfr:
         return self.wave.eps()
 
-    def on_array(self, x: Points) -> Values:
+    def on_array(self, x: Doubles) -> Inexact:
         return self.wave.on_array(x)
 
     def _count(self, found: Survey, eps: float) -> float:
@@ -144,7 +144,7 @@ class _Hump(_Shaped):
     def landmarks(self) -> list[float]:
         return [*scanned(self.profile.shape, None, self.domain, FINE).landmarks, 0.0]
 
-    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[mpfr | mpc]:
+    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[BigNumber]:
         values, function = [mpfr(0)] * len(x), self.profile.function()
         for _, index in sorted((abs(float(point)), index) for index, point in enumerate(x)):
             value = function(x[index])
@@ -186,7 +186,7 @@ class _General(_Shaped):
     def landmarks(self) -> list[float]:
         return self.general.probes
 
-    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[mpfr | mpc]:
+    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[BigNumber]:
         return self.wave.on_numbers(x)
 
 
@@ -208,11 +208,11 @@ class _Dressed:
     def bandwidth(self, level: float, eps: float) -> float:
         return 0.0
 
-    def on_array(self, x: Points) -> Values:
+    def on_array(self, x: Doubles) -> Inexact:
         points, places = distinct_points(x, even=self.even)
         return dressed(solitons_of(self.solitons), Line("x", 0.0), points, 1e-16).u[places]
 
-    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[mpfr | mpc]:
+    def on_numbers(self, x: list[mpfr], limbs: int, negligible: float) -> list[BigNumber]:
         solitons = solitons_of(self.solitons)
         return [solitons.unit * v for v in to_numbers(initial_limbs(solitons, x, limbs + 1))]
 

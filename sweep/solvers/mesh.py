@@ -8,10 +8,10 @@ from fractions import Fraction
 import gmpy2
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
-from sweep.initial.interpolation import Complex, interpolated
+from sweep.initial.interpolation import interpolated
 from sweep.inputs.exact import to_mpfr
+from sweep.numeric import Complexes, Doubles
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Mesh:
             return Mesh.for_even_data(self.length, size)
         return Mesh(self.start, self.length, size)
 
-    def wrapped(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+    def wrapped(self, x: Doubles) -> Doubles:
         """The same points of the period, within half a length of the mesh's centre."""
         centre = 0.0 if self.even else float(self.start + self.length / 2)
         return x - float(self.length) * np.rint((x - centre) / float(self.length))
@@ -60,12 +60,12 @@ class Mesh:
 class Snapshot:
     """A solution at one time, on the full mesh that its own stands for."""
 
-    def __init__(self, mesh: Mesh, u: Complex) -> None:
+    def __init__(self, mesh: Mesh, u: Complexes) -> None:
         self.mesh = mesh
         self.u = np.stack([u, u[::-1]], axis=1).ravel() if mesh.even else u
         self.coefficients = scipy.fft.fft(self.u, norm="forward")
 
-    def at(self, x: NDArray[np.float64]) -> Complex:
+    def at(self, x: Doubles) -> Complexes:
         """The trigonometric interpolant."""
         return interpolated(self.u, self.mesh.start, self.mesh.length, x)
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
+from sweep.numeric import Complexes, Doubles
 from sweep.solvers.data import InitialData
-from sweep.solvers.mesh import Complex, Mesh
+from sweep.solvers.mesh import Mesh
 
 TWINS = 2
 _MOST_GAIN = 1e3
@@ -88,7 +88,7 @@ class Noise:
             return _SAFETY * difference
         return _SAFETY * (difference / gain + self.level)
 
-    def dither(self, mesh: Mesh, seed: int, floor: float) -> Complex:
+    def dither(self, mesh: Mesh, seed: int, floor: float) -> Complexes:
         """A random error like it, on a whole mesh, and nowhere smaller than the floor."""
         x = float(mesh.start) + float(mesh.spacing) * np.arange(mesh.size)
         draws = np.random.default_rng(seed).standard_normal(2 * mesh.size).view(complex)
@@ -96,7 +96,7 @@ class Noise:
         sizes = self._sizes(x, mesh) + floor
         return scipy.fft.ifft(scipy.fft.fft(sizes * draws) * kept)
 
-    def _sizes(self, x: NDArray[np.float64], mesh: Mesh) -> NDArray[np.float64]:
+    def _sizes(self, x: Doubles, mesh: Mesh) -> Doubles:
         data, length, sizes = self._data, float(mesh.length), np.zeros(len(x))
         for image in (x - length, x, x + length):
             if self._rounded:
@@ -114,5 +114,5 @@ class Noise:
         return sizes
 
 
-def _bump(distance: NDArray[np.float64], width: float, mesh: Mesh) -> NDArray[np.float64]:
+def _bump(distance: Doubles, width: float, mesh: Mesh) -> Doubles:
     return np.exp(-((distance / max(width, 4 * float(mesh.spacing))) ** 2))

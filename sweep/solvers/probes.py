@@ -10,10 +10,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from sweep.initial.interpolation import Complex
+from sweep.numeric import Complexes
 from sweep.solvers.data import InitialData
 
-Sightings = dict[Fraction, Complex]  # u at the probes, at rising times
+Sightings = dict[Fraction, Complexes]  # u at the probes, at rising times
 
 _INTERVAL = 4  # in eps / height²; an eruption stands out for longer than this
 _FEWEST, _MOST = 16, 512  # probes; within these, two to the width of a spike

@@ -10,9 +10,10 @@ from gmpy2 import mpc, mpfr
 
 from sweep.initial.seam import Blend
 from sweep.inputs.exact import to_mpfr
-from sweep.multifloat.array import Doubles, limbs_of_numbers, round_to_doubles, split
+from sweep.multifloat.array import limbs_of_numbers, round_to_doubles, split
 from sweep.multifloat.limbs import power_of_two_above, precision
 from sweep.multifloat.tables import working_context
+from sweep.numeric import BigNumber, Doubles
 from sweep.solvers.data import InitialData
 from sweep.solvers.mesh import Mesh, Snapshot
 
@@ -45,7 +46,7 @@ def held_in_range(values: Doubles, unit: float, margin: float = 1.0) -> tuple[Do
 
 def _periodised(
     data: InitialData, x: list[mpfr], period: Fraction, limbs: int, blend: Blend | None
-) -> list[mpfr | mpc]:
+) -> list[BigNumber]:
     """Cutting the tails off would leave a kink, whose short waves the instability amplifies."""
     if blend:
         return blend.applied(lambda points: data.on_numbers(points, limbs), x)

@@ -8,9 +8,9 @@ import json
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.inputs.text import shown
+from sweep.numeric import Complexes
 from sweep.store.extension import next_generation
 from sweep.store.inspection import Inspection
 from sweep.store.labels import aligned
@@ -22,7 +22,7 @@ from sweep.study.spec import Spec
 _AGREEMENT = 1e-10  # between doubles that two releases made of one exact number
 
 # Gives eps and the eigenvalues of the N-soliton of a case.
-SpectrumOf = Callable[[Problem, Case], tuple[float, NDArray[np.complex128]]]
+SpectrumOf = Callable[[Problem, Case], tuple[float, Complexes]]
 
 
 def _check_spectra(spec: Spec, found: Inspection, spectrum_of: SpectrumOf) -> None:

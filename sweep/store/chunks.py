@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import zarr
-from numpy.typing import NDArray
 
 from sweep.errors import SweepError
+from sweep.numeric import Mask
 from sweep.store.locations import Location
 from sweep.store.schema import Json
 from sweep.store.trees import Stamp, Tree
 
-Values = np.ndarray  # of a variable, whose type the schema gives
 Index = tuple[int, ...]
 Region = tuple[slice, ...]
 MISSING, CORRUPT = "is missing", "is cut short or corrupt"
@@ -73,7 +72,7 @@ class ChunkedArray:
     def stamp(self, block: Index) -> Stamp | None:
         return self._tree.stamp(self.key(block))
 
-    def read(self, region: Region) -> Values | None:
+    def read(self, region: Region) -> np.ndarray | None:
         """None if a file cannot be decoded. A file that cannot be opened may yet be sound."""
         whole = region + (slice(None),) * (len(self.shape) - len(region))
         try:
@@ -111,9 +110,9 @@ class ChunkedArray:
 class Salvage:
     """What can be read of a small array, and which of its values are in files that cannot."""
 
-    values: Values
-    absent: NDArray[np.bool_]
-    broken: NDArray[np.bool_]
+    values: np.ndarray
+    absent: Mask
+    broken: Mask
     faults: dict[str, str]  # by file
 
 

@@ -6,10 +6,10 @@ import platform
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.inputs.text import shown
+from sweep.numeric import Doubles
 from sweep.status import Status
 from sweep.store.labels import Axes, aligned, settings_of, widened
 from sweep.store.layout import Layout
@@ -46,7 +46,7 @@ def _refuse_differences(
         )
 
 
-def _grid(x: NDArray[np.float64]) -> str:
+def _grid(x: Doubles) -> str:
     return f"{len(x):,} points from {x[0]:g} to {x[-1]:g}"
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import dask.array
 import numpy as np
 import xarray
-from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
+from sweep.numeric import Complexes
 from sweep.store import digests, means
-from sweep.store.chunks import DamageError, Region, Values
+from sweep.store.chunks import DamageError, Region
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.layout import Layout, positions, read_layout, same_values
 from sweep.store.locations import Named, location_of
@@ -44,7 +44,7 @@ class _Field:
             self, self._array.lengths, name=name, getitem=_Field.chunk, asarray=False, meta=meta
         )
 
-    def chunk(self, region: Region) -> NDArray[np.complex128]:
+    def chunk(self, region: Region) -> Complexes:
         wanted = self._computed[region[:-1]]
         result = np.full([part.stop - part.start for part in region], complex(np.nan, np.nan))
         if not wanted.any():
@@ -58,7 +58,7 @@ class _Field:
         result[wanted] = values[wanted]
         return result
 
-    def _is_sound(self, region: Region, values: Values) -> bool:
+    def _is_sound(self, region: Region, values: np.ndarray) -> bool:
         """In an archive or at a URL, this may be the first look at the chunk."""
         wanted = self._computed[region[:-1]]
         rows, sealed = values[wanted], self._sealed[region[:-1]][wanted]
@@ -68,7 +68,7 @@ class _Field:
             return True
         return np.array_equal(digests.of_rows(rows), sealed)
 
-    def _relabelled(self, now: Layout, region: Region) -> dict[str, Values] | None:
+    def _relabelled(self, now: Layout, region: Region) -> dict[str, np.ndarray] | None:
         """The labels of these cells, in a store that may have gained axes. None in another."""
         if self._problem.conflicts(now.identity) or not now.native:
             return None
@@ -78,7 +78,7 @@ class _Field:
             labels[dim] = np.array([float(fixed[dim])]) if dim in fixed else now.axes[dim][:1]
         return labels
 
-    def _followed(self, region: Region) -> NDArray[np.complex128]:
+    def _followed(self, region: Region) -> Complexes:
         """The same cells, from wherever the store keeps them now."""
         wanted = self._computed[region[:-1]]
         with contextlib.suppress(Exception):  # whatever is there now, the cure is the same

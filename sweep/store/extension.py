@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.errors import InputError
+from sweep.numeric import Indices, Mask
 from sweep.status import Status
 from sweep.store import conformity, digests, files, seals
-from sweep.store.chunks import DamageError, Values
+from sweep.store.chunks import DamageError
 from sweep.store.contents import Contents
 from sweep.store.digests import Digests
 from sweep.store.inspection import SUSPECTS, Inspection
@@ -37,7 +37,7 @@ from sweep.store.variables import FIELDS, MEANS, RUN_SETTINGS, SEALED_SETTINGS
 
 Item = TypeVar("Item")
 Dims = tuple[str, ...]
-Moves = dict[str, NDArray[np.intp]]  # where each place on an old axis lies on the new one
+Moves = dict[str, Indices]  # where each place on an old axis lies on the new one
 
 
 def _serves(found: Inspection, contents: Contents) -> bool:
@@ -57,7 +57,7 @@ def _serves(found: Inspection, contents: Contents) -> bool:
     )
 
 
-def _settings(contents: Contents, name: str, stored: Values) -> Values:
+def _settings(contents: Contents, name: str, stored: np.ndarray) -> np.ndarray:
     """A coordinate of the runs, with the study's own runs brought up to date."""
     values = stored.copy()
     if contents.settings:
@@ -169,7 +169,7 @@ def _build(root: Path, found: Inspection | None, new: Layout, contents: Contents
     _vouch(root, new, sealed)
 
 
-def _write_seals(new: Layout, values: dict[str, Values], sealed: dict[str, Digests]) -> None:
+def _write_seals(new: Layout, values: dict[str, np.ndarray], sealed: dict[str, Digests]) -> None:
     """`sealed` has the digests of the rows of each field."""
     sealer = seals.Sealer(new)
     for group in new.schema.sealed:
@@ -179,12 +179,12 @@ def _write_seals(new: Layout, values: dict[str, Values], sealed: dict[str, Diges
             target.zarr[...] = sealer.all_seals(group, values, fields)
 
 
-def _move(old: Values, old_dims: Dims, new: Values, dims: Dims, moves: Moves) -> None:
+def _move(old: np.ndarray, old_dims: Dims, new: np.ndarray, dims: Dims, moves: Moves) -> None:
     new[np.ix_(*(moves[dim] for dim in dims))] = across(old, old_dims, dims)
 
 
 def _carry_values_over(
-    found: Inspection, new: Layout, values: dict[str, Values], moves: Moves
+    found: Inspection, new: Layout, values: dict[str, np.ndarray], moves: Moves
 ) -> None:
     """Those of all but the axes and the fields."""
     old = Schema.of(found.layout.identity, has_spectra=found.schema.has_spectra)
@@ -229,7 +229,7 @@ def _carry_field_over(root: Path, found: Inspection, new: Layout, name: str, mov
             target.zarr.oindex[where] = across(values, old_dims, dims)
 
 
-def _complete_digests(new: Layout, name: str, sealed: Digests, computed: NDArray[np.bool_]) -> None:
+def _complete_digests(new: Layout, name: str, sealed: Digests, computed: Mask) -> None:
     """Read the computed cells that had no seal."""
     array = new.arrays[name]
     sealed[~computed] = 0

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.numeric import Mask
 from sweep.store import digests, seals
 from sweep.store.chunks import CORRUPT, FOREIGN, MISSING, NOT_FINITE, Index, frame_checksum
 from sweep.store.digests import Digests
@@ -26,8 +26,8 @@ class FieldCheck:
         self,
         layout: Layout,
         name: str,
-        computed: NDArray[np.bool_],
-        unwritten: NDArray[np.bool_],
+        computed: Mask,
+        unwritten: Mask,
         sealed: Digests,
         suspects: Collection[str] | None,
     ) -> None:
@@ -35,8 +35,8 @@ class FieldCheck:
         self.chunks: dict[Index, Stamp | None] = {}  # to be read; None if not yet looked at
         self.faults: dict[str, str] = {}  # by file
         self.strays: list[str] = []  # files of cells that are all unwritten
-        self.lost: NDArray[np.bool_] = np.zeros(computed.shape, bool)
-        self.foreign: NDArray[np.bool_] = np.zeros(computed.shape, bool)
+        self.lost: Mask = np.zeros(computed.shape, bool)
+        self.foreign: Mask = np.zeros(computed.shape, bool)
         self.is_vouched = True  # whether the next look will need to read nothing either
 
         self._tree, self._array = layout.tree, layout.arrays[name]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sweep.status import Status
-from sweep.store.chunks import Values
 from sweep.store.inspection import Depth, Inspection
 from sweep.store.labels import aligned, widened
 from sweep.store.layout import Layout, places
@@ -26,7 +25,7 @@ def plan_for(spec: Spec, store: Layout | None, found: Inspection | None = None) 
         index = places(axes[dim]) if store else {}
         rows[dim] = np.array([index.get(label, -1) for label in labels], int)
 
-    def read(name: str, dims: tuple[str, ...], fill: float) -> Values:
+    def read(name: str, dims: tuple[str, ...], fill: float) -> np.ndarray:
         values = np.full([len(asked[dim]) for dim in dims], fill)
         if store and name in store.schema.variables:
             stored = found.values[name] if found else np.array(store.arrays[name].zarr[...])
@@ -36,7 +35,7 @@ def plan_for(spec: Spec, store: Layout | None, found: Inspection | None = None) 
             values[np.ix_(*held)] = stored[np.ix_(*where)]
         return values
 
-    def cells(kind: str, tolerance: float | Values) -> Cells:
+    def cells(kind: str, tolerance: float | np.ndarray) -> Cells:
         if kind not in schema.kinds:
             nothing = np.zeros((0, len(spec.t)))
             return Cells(nothing.astype(np.int8), nothing, nothing, tolerance)

@@ -10,11 +10,11 @@ import functools
 import json
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.numeric import Mask
 from sweep.status import COMPUTED, Status
 from sweep.store import files, means, seals
-from sweep.store.chunks import CORRUPT, FOREIGN, NOT_FINITE, Salvage, Values, unreadable
+from sweep.store.chunks import CORRUPT, FOREIGN, NOT_FINITE, Salvage, unreadable
 from sweep.store.digests import Digests
 from sweep.store.fields import FieldCheck
 from sweep.store.layout import Layout, same_values
@@ -36,13 +36,13 @@ class Inspection:
     def __init__(self, layout: Layout, depth: Depth = Depth.FILES) -> None:
         layout.check_whole()
         self.layout, self.schema = layout, layout.schema
-        self.values: dict[str, Values] = {}  # of all but the fields, with the damage marked
+        self.values: dict[str, np.ndarray] = {}  # of all but the fields, with the damage marked
         self.fields: dict[str, FieldCheck] = {}
         self.faults: dict[str, str] = {}  # what is wrong with each file or variable
-        self.foreign: dict[str, NDArray[np.bool_]] = {}  # the cells of each kind that are not ours
+        self.foreign: dict[str, Mask] = {}  # the cells of each kind that are not ours
         self.is_sealed = layout.is_sealed  # unless seals have been lost
         self.unweighted = False  # whether the means are format 1's plain ones, on an uneven grid
-        self._damaged: dict[str, NDArray[np.bool_]] = {}
+        self._damaged: dict[str, Mask] = {}
         try:
             self.metadata_faults = layout.metadata_faults()
             self._read_coordinates()
@@ -60,17 +60,17 @@ class Inspection:
     def damage(self) -> list[str]:
         return [f"{key} {fault}" for key, fault in (self.metadata_faults | self.faults).items()]
 
-    def computed(self, kind: str) -> NDArray[np.bool_]:
+    def computed(self, kind: str) -> Mask:
         return np.isin(self.values[f"{kind}_status"], COMPUTED)
 
-    def _fail(self, kind: str, name: str, cells: NDArray[np.bool_]) -> None:
+    def _fail(self, kind: str, name: str, cells: Mask) -> None:
         self._damaged[kind] |= cells
         self.values[f"{kind}_status"][cells] = Status.FAILED
         self.values[f"{kind}_message"][cells] = (
             f"damaged on disk, with the loss of {name}; run the study to compute it again"
         )
 
-    def _disown(self, kind: str, cells: NDArray[np.bool_]) -> None:
+    def _disown(self, kind: str, cells: Mask) -> None:
         """Fail cells that have values of another store's, and keep none of theirs."""
         self.foreign[kind] |= cells
         self._blank(kind, cells)
@@ -80,7 +80,7 @@ class Inspection:
             "is copied over it; run the study to compute it again"
         )
 
-    def _blank(self, kind: str, cells: NDArray[np.bool_]) -> None:
+    def _blank(self, kind: str, cells: Mask) -> None:
         for name in self.schema.sealed[kind]:
             self.values[name][cells] = self.schema.variables[name].fill
 
@@ -117,7 +117,7 @@ class Inspection:
                     self._fail(kind, name, cells)
                     self.faults |= stored[name].faults or {name: NOT_FINITE}
 
-    def _bereft(self, kind: str, name: str, stored: Salvage) -> NDArray[np.bool_]:
+    def _bereft(self, kind: str, name: str, stored: Salvage) -> Mask:
         """The cells that have lost their value of this variable."""
         part, status = name.removeprefix(f"{kind}_"), self.values[f"{kind}_status"]
         lost, needed = stored.absent | stored.broken, self.computed(kind)
@@ -143,14 +143,14 @@ class Inspection:
             lost = count < means.across(N, ("N",), dims[:-1])
         return lost & needed
 
-    def _has_tolerance(self, kind: str) -> NDArray[np.bool_]:
+    def _has_tolerance(self, kind: str) -> Mask:
         """A run on a fixed mesh has neither a tolerance nor an error."""
         if "run" not in self.schema.cell_dims(kind):
             return np.array(True)
         of_runs = ~np.isnan(self.values["tolerance"])
         return means.across(of_runs, ("run",), self.schema.cell_dims(kind))
 
-    def _read_seals(self, group: str) -> tuple[Digests, NDArray[np.bool_]]:
+    def _read_seals(self, group: str) -> tuple[Digests, Mask]:
         """The seals, and where they are known. A cell whose seal is lost is taken on trust."""
         name = seals.seal_name(group)
         if not self.layout.is_sealed:
@@ -160,7 +160,7 @@ class Inspection:
         self.is_sealed &= not found.faults
         return found.values, ~(found.absent | found.broken)
 
-    def _with_broken_seals(self, group: str) -> NDArray[np.bool_]:
+    def _with_broken_seals(self, group: str) -> Mask:
         stored, known = self._seals[group]
         if not known.any():
             return known

@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from sweep.errors import SweepError
 from sweep.inputs.rounding import distinct, snapped
-from sweep.store.chunks import Values
 from sweep.store.schema import Json, Schema
 from sweep.store.variables import RUN_SETTINGS
 from sweep.study.problem import Problem, ProblemIdentity
 from sweep.study.runs import Run
 from sweep.study.spec import Spec, read_spec
 
-Axes = dict[str, Values]  # the labels on each
+Axes = dict[str, np.ndarray]  # the labels on each
 
 
 def aligned(
@@ -56,7 +55,7 @@ def settings_of(spec: Spec, run: Run) -> Json:
     return {key: given[key] for key in RUN_SETTINGS}
 
 
-def replayed(studies: Sequence[str]) -> dict[str, Values]:
+def replayed(studies: Sequence[str]) -> dict[str, np.ndarray]:
     """The coordinates of a store that these studies have filled in turn; none if unreadable."""
     try:
         specs = [read_spec(text, "stored", stored=True) for text in studies]

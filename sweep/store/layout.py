@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sweep.errors import InputError, SweepError
+from sweep.numeric import Indices
 from sweep.store import conformity
-from sweep.store.chunks import CORRUPT, MISSING, ChunkedArray, Salvage, Values
+from sweep.store.chunks import CORRUPT, MISSING, ChunkedArray, Salvage
 from sweep.store.labels import replayed
 from sweep.store.locations import Location, Url
 from sweep.store.schema import (
@@ -130,7 +131,7 @@ class Layout:
             raise InputError(f"{self.root} has metadata that cannot be used: {error}") from None
 
     @functools.cached_property
-    def _replayed(self) -> dict[str, Values]:
+    def _replayed(self) -> dict[str, np.ndarray]:
         """What the store's own studies made its coordinates, if nothing else had a hand in them."""
         if not self.native or self.attributes.get("adopted") or "study" not in self.attributes:
             return {}
@@ -140,7 +141,7 @@ class Layout:
     def stored_coordinates(self) -> dict[str, Salvage]:
         return {name: self.arrays[name].salvage(None) for name in self.schema.coordinates}
 
-    def _coordinate(self, name: str) -> Values:
+    def _coordinate(self, name: str) -> np.ndarray:
         found = self.stored_coordinates[name]
         values = found.values.astype(self.schema.variables[name].numpy_dtype)
         if not found.faults:
@@ -164,7 +165,7 @@ class Layout:
         return values
 
     @functools.cached_property
-    def axes(self) -> dict[str, Values]:
+    def axes(self) -> dict[str, np.ndarray]:
         axes = {name: self._coordinate(name) for name in self.schema.axes}
         for name, axis in axes.items():
             if len(places(axis)) < len(axis):
@@ -176,7 +177,7 @@ class Layout:
         return axes
 
     @functools.cached_property
-    def coordinates(self) -> dict[str, Values]:
+    def coordinates(self) -> dict[str, np.ndarray]:
         settings = {name: self._coordinate(name) for name in self.schema.settings}
         settings.setdefault("radiation", np.ones(len(self.axes["run"]), bool))
         return self.axes | settings
@@ -219,16 +220,16 @@ class Layout:
         return lags
 
 
-def same_values(first: Values, second: Values) -> bool:
+def same_values(first: np.ndarray, second: np.ndarray) -> bool:
     return np.array_equal(first, second, equal_nan=first.dtype.kind in "fc")
 
 
-def places(axis: Values) -> dict[float | str, int]:
+def places(axis: np.ndarray) -> dict[float | str, int]:
     """Where each label lies on an axis."""
     return {label: place for place, label in enumerate(axis.tolist())}
 
 
-def positions(axis: Values, values: ArrayLike) -> NDArray[np.intp]:
+def positions(axis: np.ndarray, values: ArrayLike) -> Indices:
     """Where each of the values lies on an axis."""
     index = places(axis)
     return np.array([index[value] for value in np.asarray(values).tolist()], int)

@@ -12,7 +12,6 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.store import digests
-from sweep.store.chunks import Values
 from sweep.store.layout import Layout
 from sweep.store.means import across
 from sweep.store.variables import MARKS
@@ -39,7 +38,7 @@ class Origin:
     def of_run(cls, run: Mapping[str, str], problem: ProblemIdentity) -> "Origin":
         return cls(run, problem.named_in(run.get("perturbation", "")))
 
-    def marks(self, numbers: Mapping[str, Values | float]) -> Values:
+    def marks(self, numbers: Mapping[str, np.ndarray | float]) -> np.ndarray:
         """For arrays of those numbers, which are broadcast against one another."""
         columns = (np.add(numbers[name], 0.0) for name in self.names)  # -0.0 becomes 0.0
         digest = digests.of_each(digests.of_text(dict(self.texts)), *columns)
@@ -53,13 +52,13 @@ def refusal(name: object, conflict: str) -> InputError:
     )
 
 
-def expected_marks(layout: Layout) -> dict[str, Values]:
+def expected_marks(layout: Layout) -> dict[str, np.ndarray]:
     """The marks that a store's own cells have, over all the dimensions of each kind of cell.
 
     They are NaN for a run that a join has brought without its identity.
     """
     schema, identity, axes = layout.schema, layout.identity, layout.axes
-    numbers: dict[str, Values | float] = {name: float(v) for name, v in identity.fixed.items()}
+    numbers: dict[str, np.ndarray | float] = {name: float(v) for name, v in identity.fixed.items()}
     numbers |= {dim: across(axes[dim], (dim,), schema.case) for dim in schema.case}
     shape = [len(axes[dim]) for dim in schema.case]
     of_problem = np.broadcast_to(Origin.of_problem(identity).marks(numbers), shape)

@@ -5,9 +5,10 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sweep.limit.breaking import Breaking
+from sweep.numeric import Complexes
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.evaluation import Evaluation
 from sweep.solvers.frames import Frame
@@ -24,8 +25,6 @@ from sweep.study.runs import Run
 
 _LONGEST_MESSAGE = 2000
 _SAME_TIME = 1e-9  # a breaking time that is found again to within this keeps its stored bits
-
-Eigenvalues = NDArray[np.complex128]  # of one case, largest imaginary part first
 
 
 def _missed(error: float, tolerance: float) -> str:
@@ -88,13 +87,13 @@ class Recorder:
         if case == self.writer.breaking_case:  # no job may follow
             self.writer.flush()
 
-    def _padded(self, eigenvalues: Eigenvalues) -> Eigenvalues:
+    def _padded(self, eigenvalues: Complexes) -> Complexes:
         row = np.full(len(self.writer.layout.axes["k"]), complex(np.nan, np.nan))
         row[: len(eigenvalues)] = eigenvalues
         return row
 
     def spectrum(
-        self, case: Case, solitons: Solitons, true: Eigenvalues, seconds: float, failure: str
+        self, case: Case, solitons: Solitons, true: Complexes, seconds: float, failure: str
     ) -> None:
         """The profile's own eigenvalues, of any number, or why they failed.
 

@@ -13,18 +13,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.numeric import Mask
 from sweep.status import COMPUTED, Status
 from sweep.store import digests, files
-from sweep.store.chunks import ChunkedArray, Index, Values, frame_checksum
+from sweep.store.chunks import ChunkedArray, Index, frame_checksum
 from sweep.store.digests import Digests
 from sweep.store.layout import Layout
 from sweep.store.schema import SEALS
 from sweep.store.trees import Tree
 from sweep.store.variables import FIELDS, MEANS, SEALED_SETTINGS
 
-Cells = tuple[Values, ...]  # the places of some cells on each axis, as `np.nonzero` gives them
+Cells = tuple[np.ndarray, ...]  # the places of some cells on each axis, as `np.nonzero` gives them
 
 _HALF = np.uint64(32)  # bits
 _VOUCHERS, _VOUCHER_BYTES = f"{SEALS}/vouchers", 8
@@ -39,7 +39,7 @@ def field_digests(seals: Digests) -> Digests:
     return seals >> _HALF
 
 
-def claimed(group: str, values: Mapping[str, Values]) -> NDArray[np.bool_]:
+def claimed(group: str, values: Mapping[str, np.ndarray]) -> Mask:
     """The cells that must have a seal, given the store's variables."""
     if group in MEANS:
         return ~np.isnan(values[group])
@@ -57,7 +57,7 @@ class Sealer:
         self._labels = axes | {"run": np.array(list(map(digests.of_text, runs)), float)}
 
     def seals(
-        self, group: str, cells: Cells, values: Mapping[str, Values], fields: Digests
+        self, group: str, cells: Cells, values: Mapping[str, np.ndarray], fields: Digests
     ) -> Digests:
         """`values` has an entry, or a row along k, for each cell, as `fields` has a digest or 0."""
         dims = self._schema.dims(seal_name(group))
@@ -66,7 +66,7 @@ class Sealer:
         columns = [digests.of_rows(column) if column.ndim > 1 else column for column in own]
         return fields << _HALF | digests.of_each(self._store, fields, *labels, *columns)
 
-    def all_seals(self, group: str, values: Mapping[str, Values], fields: Digests) -> Digests:
+    def all_seals(self, group: str, values: Mapping[str, np.ndarray], fields: Digests) -> Digests:
         """The same from whole arrays, with 0 for a cell that has no seal."""
         cells, seals = np.nonzero(claimed(group, values)), np.zeros_like(fields)
         own = {name: values[name][cells] for name in self._schema.sealed[group]}

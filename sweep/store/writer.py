@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from sweep.store import digests, files, seals
 from sweep.store.checkpoints import Checkpoints
-from sweep.store.chunks import DamageError, Index, Values
+from sweep.store.chunks import DamageError, Index
 from sweep.store.contents import contents_for
 from sweep.store.extension import lay_out, write_root
 from sweep.store.inspection import Depth, Inspection
@@ -53,7 +53,7 @@ class Writer:
         self.repaired = False  # whether the store was found damaged or out of date
         self.breaking_case: Case | None = None  # one whose breaking is to be found and recorded now
         self._root, self._spec, self._guard = root, spec, guard
-        self._blocks: dict[tuple[str, Index], Values] = {}
+        self._blocks: dict[tuple[str, Index], np.ndarray] = {}
         self._changed: set[tuple[str, Index]] = set()
         self._touched: dict[str, set[Index]] = collections.defaultdict(set)  # by variable
         self._bytes = 0
@@ -62,7 +62,7 @@ class Writer:
     def _use(self, layout: Layout) -> None:
         self.layout, self._arrays, self._sealer = layout, layout.arrays, seals.Sealer(layout)
 
-    def _read(self, name: str, block: Index) -> Values:
+    def _read(self, name: str, block: Index) -> np.ndarray:
         array = self._arrays[name]
         first = block + (0,) * (len(array.shape) - len(block))
         values = array.read(array.region(block))
@@ -70,7 +70,7 @@ class Writer:
             raise DamageError.of(self.layout.root, array.key(first))
         return values
 
-    def _write(self, name: str, block: Index, values: Values) -> None:
+    def _write(self, name: str, block: Index, values: np.ndarray) -> None:
         self._guard()
         self._arrays[name].zarr[self._arrays[name].region(block)] = values
 
@@ -82,7 +82,7 @@ class Writer:
             self._bytes += self._blocks[key].nbytes
         return key, within
 
-    def get(self, name: str, index: Index) -> Values:
+    def get(self, name: str, index: Index) -> np.ndarray:
         """The value of a cell, or its row along x or k."""
         key, within = self._locate(name, index)
         return self._blocks[key][within]
@@ -110,7 +110,7 @@ class Writer:
             if outdated.any():
                 self._write(*key, np.where(outdated, np.nan, old))
 
-    def _gather(self, name: str, cells: Values) -> Values:
+    def _gather(self, name: str, cells: np.ndarray) -> np.ndarray:
         """What `get` gives for each row of `cells`, which are sorted."""
         blocks, within = np.divmod(cells, self._arrays[name].lengths[: cells.shape[1]])
         starts = np.flatnonzero((np.diff(blocks, axis=0, prepend=-1) != 0).any(axis=1))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sweep.methods import timings
 from sweep.methods.inverse_scattering import OfSolitons
 from sweep.methods.protocol import Cost, Stepping, Transform
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles, Mask
 from sweep.scattering.data import Recipe
 from sweep.solvers.data import InitialData
 from sweep.status import COMPUTED, Status
@@ -28,8 +28,8 @@ class Cells:
     """What a store says of the cells that a study asks for."""
 
     status: NDArray[np.int8]
-    error: NDArray[np.float64]
-    tried: NDArray[np.float64]  # the tolerance that each was computed to
+    error: Doubles
+    tried: Doubles  # the tolerance that each was computed to
     tolerance: Doubles | float  # the one asked for now; NaN where there is none
 
     @property
@@ -40,7 +40,7 @@ class Cells:
         return np.where(computed & ~np.isnan(self.tolerance), judged, self.status)
 
     @property
-    def outstanding(self) -> NDArray[np.bool_]:
+    def outstanding(self) -> Mask:
         """A cell that missed this very tolerance would only miss it again, and is left."""
         verdict = self.verdict
         in_vain = (verdict == Status.INACCURATE) & (self.tried <= self.tolerance)
@@ -89,7 +89,7 @@ class Plan:
     spectra: Cells  # over the axes of a case; a study with no inverse scattering makes none
     ist: Cells  # over those and t; empty in a study over eps
     pde: Cells  # over run, those and t
-    unsought: NDArray[np.bool_]  # breaking times, over their axes; empty if there is but one
+    unsought: Mask  # breaking times, over their axes; empty if there is but one
 
     def _stand_in(self, case: Case) -> _Labels:
         """The case that is priced in place of this one: every seed costs what the first does."""
@@ -114,10 +114,10 @@ class Plan:
                     costs[key] = timings.bounded(run.method, self._data(run, labels), times, spec.x)
                 yield SteppingWork(run, run.method, case, times, costs[key])
 
-    def _transforms(self) -> list[tuple[Run | None, Transform, NDArray[np.bool_]]]:
+    def _transforms(self) -> list[tuple[Run | None, Transform, Mask]]:
         """Each with its cells that are left. The store's eigenvalues come from the first."""
         runs = zip(self.spec.runs, self.pde.outstanding, strict=True)
-        found: list[tuple[Run | None, Transform, NDArray[np.bool_]]] = [
+        found: list[tuple[Run | None, Transform, Mask]] = [
             (run, run.method, left) for run, left in runs if isinstance(run.method, Transform)
         ]
         found.sort(key=lambda item: item[1].tolerance)

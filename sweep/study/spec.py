@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.contexts import isolated
 from sweep.errors import InputError
@@ -19,6 +18,7 @@ from sweep.inputs.ranges import MAX_COORDINATE, axis, is_axis
 from sweep.inputs.rounding import snapped
 from sweep.inputs.text import at, plain_text, shown
 from sweep.inputs.values import number, positive, whole
+from sweep.numeric import Doubles
 from sweep.scattering.solitons import MAX_N, solitons_of
 from sweep.solvers.data import InitialData
 from sweep.study.checks import check_problem, check_start, initial_data
@@ -41,8 +41,8 @@ class Spec:
     name: str
     text: str
     problem: Problem
-    t: NDArray[np.float64]
-    x: NDArray[np.float64]
+    t: Doubles
+    x: Doubles
     ist_tolerance: float
     runs: list[Run]
 

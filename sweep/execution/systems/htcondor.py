@@ -36,14 +36,9 @@ class HTCondor(OneByOneQueue):
     receipt = r"job\(s\) submitted to cluster (?P<id>\d+)"
 
     def ids_of(self, name: str) -> list[str]:
-        query = [
-            "-constraint",
-            f'JobBatchName == "{name}"',
-            "-autoformat",
-            "ClusterId",
-            "JobBatchName",
-        ]
-        return re.findall(rf"^(\d+) {re.escape(name)}$", call(["condor_q", *query]), re.MULTILINE)
+        columns = ["-autoformat", "ClusterId", "JobBatchName"]
+        answer = call(["condor_q", "-constraint", f'JobBatchName == "{name}"', *columns])
+        return re.findall(rf"^(\d+) {re.escape(name)}$", answer, re.MULTILINE)
 
     def entry(self, ticket: Ticket) -> Entry:
         answer = call_about_job(["condor_q", ticket.id, "-autoformat", "JobStatus", "HoldReason"])
@@ -56,6 +51,5 @@ class HTCondor(OneByOneQueue):
         if status != _HELD:
             return Entry(state_of(status, _STATES))
         # It also holds the jobs that fail to start, or that pass a limit.
-        return Entry(
-            State.HELD if _HELD_BY_HAND.search(reason) else State.FAILED, f"held: {reason}"
-        )
+        state = State.HELD if _HELD_BY_HAND.search(reason) else State.FAILED
+        return Entry(state, f"held: {reason}")

@@ -54,10 +54,8 @@ class Pbs(OneByOneQueue):
         answer = call(["qselect", "-N", name])
         # Torque can be set to leave out the server. But a banner, too, may hold a bare number.
         ids = re.findall(rf"^\d+(?:{_SERVER})?$", answer, re.MULTILINE)
-        named = rf"Job_Name = {re.escape(name)}$"
-        return [
-            i for i in ids if re.search(named, call_about_job(["qstat", "-f", i]), re.MULTILINE)
-        ]
+        named = re.compile(rf"Job_Name = {re.escape(name)}$", re.MULTILINE)
+        return [job for job in ids if named.search(call_about_job(["qstat", "-f", job]))]
 
     def entry(self, ticket: Ticket) -> Entry:
         row = rf"^{ticket.number}(?:\.\S*)? .* ([A-Z]) +\S+ *$"

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 import gmpy2
 import llvmlite.binding
 import numpy as np
-from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
+from gmpy2 import mpfr
 
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import layout
 from sweep.multifloat.long.layout import HEADER, LIMB_BITS, VECTOR, ZERO_SIZE, limbs_for
 from sweep.multifloat.long.routines import link, symbol
 from sweep.multifloat.numba_types import LongArrayType
+from sweep.numeric import BigNumber, Doubles
 
 TAYLOR_TERMS = 64
 
@@ -65,13 +65,13 @@ class LongArray:
 
     @classmethod
     def of(
-        cls, values: Sequence[mpfr | mpc], bits: int, *, width: int = 0, parts: int = 1
+        cls, values: Sequence[BigNumber], bits: int, *, width: int = 0, parts: int = 1
     ) -> LongArray:
         array = cls(-(-len(values) // max(1, LANES * width)), bits, width=width, parts=parts)
         array.fill(values)
         return array
 
-    def fill(self, values: Sequence[mpfr | mpc]) -> None:
+    def fill(self, values: Sequence[BigNumber]) -> None:
         """With gmpy2 numbers or floats. The last of them fills any lanes left over."""
         lanes = max(1, LANES * self.width)
         padded = [*values, *[values[-1]] * (self.length * lanes - len(values))]
@@ -107,13 +107,13 @@ class LongArray:
         headers[...] = entries[:, : HEADER // 8].view(np.int64)
         headers[..., _WIDTH], headers[..., _KIND] = 1, layout.SCALAR
 
-    def terms(self) -> NDArray[np.float64]:
+    def terms(self) -> Doubles:
         """Doubles that sum to each entry of an array of width 0, over (entry, part, limb)."""
         places = self._headers[..., _EXPONENT, None] - np.arange(self._limbs)
         is_stored = np.arange(self._limbs) < self._headers[..., _COUNT, None]
         return np.ldexp(self._data[..., HEADER // 8 :] * is_stored, LIMB_BITS * places)
 
-    def numbers(self, index: int) -> list[mpfr | mpc]:
+    def numbers(self, index: int) -> list[BigNumber]:
         """The lanes of one entry of a wide array, in gmpy2 at the context's precision."""
         parts = [self._numbers(index, part) for part in range(self._data.shape[1])]
         return parts[0] if len(parts) == 1 else list(map(gmpy2.mpc, *parts))
@@ -150,7 +150,7 @@ def series_table() -> LongArray:
         return _series()
 
 
-def _limbs_of(wholes: list[gmpy2.mpz], count: int) -> NDArray[np.float64]:
+def _limbs_of(wholes: list[gmpy2.mpz], count: int) -> Doubles:
     """Limbs in [-BASE/2, BASE/2], the most significant first."""
     half = sum(1 << (LIMB_BITS * (index + 1) - 1) for index in range(count))
     # Adding half a base to each limb makes them the plain digits. One more holds the top's carry.

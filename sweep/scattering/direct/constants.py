@@ -14,7 +14,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 from sweep.errors import SweepError
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.direct.reflection import Reflection
 
 _AGREEMENT = 1e-14

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.inputs.text import shown
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 
 Extrapolable = TypeVar("Extrapolable", Doubles, NDArray[np.object_])
 

@@ -16,12 +16,12 @@ from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.text import shown
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.compiler import bound, kernel
 from sweep.multifloat.elementary import normalised
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values, carry
+from sweep.numeric import Doubles
 from sweep.scattering.direct.grid import Grid
 from sweep.scattering.direct.shooting import coefficients
 

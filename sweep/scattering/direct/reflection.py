@@ -16,8 +16,8 @@ from numpy.polynomial import chebyshev
 from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.inputs.text import shown
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.compiler import kernel
+from sweep.numeric import Doubles
 from sweep.scattering.direct.grid import coarsest_grid, extrapolated, reach_of, resolving
 
 _NODES = np.cos(np.pi * (np.arange(48) + 0.5) / 48)

@@ -24,8 +24,8 @@ from gmpy2 import mpfr
 from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.inputs.text import shown
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.compiler import kernel
+from sweep.numeric import Doubles
 from sweep.scattering.direct.grid import MOST_STEPS, Grid, coarsest_grid, extrapolated
 
 _NOISE = 1e-13  # of the height: what rounding leaves in an extrapolated eigenvalue

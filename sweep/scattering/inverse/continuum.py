@@ -5,10 +5,9 @@ import math
 
 import numpy as np
 
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.direct.reflection import Continuum
 from sweep.scattering.discrete import Solitons
-from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import spread
 from sweep.scattering.inverse.radiation import Radiation
 from sweep.scattering.inverse.real_axis import Axis

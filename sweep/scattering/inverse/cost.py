@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES
+from sweep.numeric import Doubles
 from sweep.scattering.data import Size
 from sweep.scattering.inverse import work
 from sweep.scattering.inverse.march.contour import Ellipse

@@ -10,12 +10,13 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpc
 
-from sweep.multifloat.array import Doubles, split
+from sweep.multifloat.array import split
 from sweep.multifloat.compiler import bound, kernel
 from sweep.multifloat.elementary import reciprocal
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values, abs2, carry, conj
+from sweep.numeric import Doubles
 
 _WIDTH = 8
 _PAIRS_AT_ONCE = 2**13  # so that NumPy works within the cache

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import gmpy2
 import numpy as np
 from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
 
-from sweep.multifloat.array import Array, Doubles, table_of
+from sweep.multifloat.array import Array, table_of
 from sweep.multifloat.compiler import Call, bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values
 from sweep.multifloat.tables import working_context
+from sweep.numeric import BigNumber, Complexes, Doubles
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.blocks import apply_block
 from sweep.scattering.inverse.dressing import dress, drop_limbs, starting_vectors, to_doubles
@@ -29,7 +29,6 @@ from sweep.scattering.inverse.dressing_tables import (
 )
 from sweep.scattering.line import Line
 
-Complexes = NDArray[np.complex128]
 _BATCH_BYTES = 2**18  # of the vectors v_k, to stay in the second-level cache
 
 
@@ -69,7 +68,7 @@ class Dressing:
     def has_real_rates(self) -> bool:
         return self.solitons.on_axis and self.line.along == "x"
 
-    def _starting_values(self) -> tuple[list[mpfr | mpc], ...]:
+    def _starting_values(self) -> tuple[list[BigNumber], ...]:
         """The offsets, rates and phases, by eigenvalue."""
         lines, reduction = self.solitons.exponents(self.line), 2**self.doublings
         return (

@@ -9,11 +9,12 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpc, mpfr
 
-from sweep.multifloat.array import Array, Doubles, limbs_of_numbers, table_of
+from sweep.multifloat.array import Array, limbs_of_numbers, table_of
 from sweep.multifloat.limbs import precision
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values
 from sweep.multifloat.tables import working_context
+from sweep.numeric import BigNumber, Doubles
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.blocks import MAX_STEPS, by_parity, symmetric_functions
 from sweep.scattering.inverse.couplings import Couplings
@@ -46,15 +47,15 @@ class Block:
     half: int = 0  # of a row of the weights
 
 
-def _parts(values: Sequence[mpfr | mpc]) -> int:
+def _parts(values: Sequence[BigNumber]) -> int:
     return 2 if values and isinstance(values[0], gmpy2.mpc) else 1
 
 
-def limbs_of(values: Sequence[mpfr | mpc], limbs: int) -> Doubles:
+def limbs_of(values: Sequence[BigNumber], limbs: int) -> Doubles:
     return limbs_of_numbers(values or [gmpy2.mpfr(0)], limbs, parts=_parts(values))
 
 
-def long_table(values: Sequence[mpfr | mpc], bits: int) -> LongArray:
+def long_table(values: Sequence[BigNumber], bits: int) -> LongArray:
     return LongArray.of(values or [0.0], bits, parts=_parts(values))
 
 
@@ -62,9 +63,7 @@ def _poles(solitons: Solitons, direction: int) -> list[mpc]:
     return [solitons.eigenvalues[k] for k in solitons.order[::direction]]
 
 
-def _for_dress(
-    solitons: Solitons, poles: Sequence[mpc], steps: int
-) -> tuple[list[mpfr | mpc], ...]:
+def _for_dress(solitons: Solitons, poles: Sequence[mpc], steps: int) -> tuple[list[BigNumber], ...]:
     """The strengths of the first steps, and their couplings to the poles that follow."""
     couplings = []
     for n, pivot in enumerate(poles[:steps]):
@@ -98,7 +97,7 @@ def blocks_of(solitons: Solitons, direction: int, stage: Stage) -> list[Block]:
     poles, blocks, N = _poles(solitons, direction), [], solitons.N
     cuts = _cuts(stage.first, stage.stop, N, MAX_STEPS)
 
-    def tables(*lists: Sequence[mpfr | mpc]) -> tuple[Array, ...]:
+    def tables(*lists: Sequence[BigNumber]) -> tuple[Array, ...]:
         return tuple(table_of(limbs_of(values, stage.limbs)) for values in lists)
 
     with working_context(stage.limbs):

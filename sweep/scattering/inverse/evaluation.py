@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Complexes, Doubles, Indices
 
 Report = Callable[[int], None]  # is told of each few points that are done
 
@@ -17,12 +16,12 @@ def unreported(points: int) -> None:
 
 @dataclass(frozen=True)
 class Evaluation:
-    u: NDArray[np.complex128]
+    u: Complexes
     error: float  # an estimate of max |u - exact|, on the safe side
     limbs: int  # the most used
 
     @classmethod
-    def worst_of(cls, parts: Sequence["Evaluation"], u: NDArray[np.complex128]) -> "Evaluation":
+    def worst_of(cls, parts: Sequence["Evaluation"], u: Complexes) -> "Evaluation":
         """For a u that is put together from the parts."""
         return cls(u, float(np.max([part.error for part in parts])), max(p.limbs for p in parts))
 
@@ -31,11 +30,11 @@ class Evaluation:
         return cls.worst_of(parts, np.concatenate([part.u for part in parts]))
 
 
-def distinct_points(x: Doubles, *, even: bool) -> tuple[Doubles, NDArray[np.intp]]:
+def distinct_points(x: Doubles, *, even: bool) -> tuple[Doubles, Indices]:
     """The points that must be evaluated, and which of them serves each x."""
     return np.unique(np.abs(x) if even else x, return_inverse=True)
 
 
-def spread(count: int, size: int) -> NDArray[np.intp]:
+def spread(count: int, size: int) -> Indices:
     """Up to `size` indices, evenly spaced from the first to the last."""
     return np.unique(np.linspace(0, count - 1, size).round().astype(int))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 
 _BASIS_BYTES = 2**28
 _LONGEST_BASIS = 200

@@ -12,11 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Complexes, Doubles, Indices, Mask
 from sweep.scattering.data import ScatteringData
-from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Evaluation, Report, spread, unreported
 from sweep.scattering.inverse.march.anchors import Dresser, enclosed
 from sweep.scattering.inverse.march.contour import Ellipse
@@ -134,9 +132,7 @@ class Lines:
         behind = inside.start + np.flatnonzero(np.abs(x) < radiation.front(t))
         return slice(behind[0], behind[-1] + 1) if len(behind) else slice(0, 0)
 
-    def sample(
-        self, line: Line, s: Doubles, peak: int, lines: int
-    ) -> tuple[NDArray[np.intp], Complexes]:
+    def sample(self, line: Line, s: Doubles, peak: int, lines: int) -> tuple[Indices, Complexes]:
         """A few of the indices of s, with the `peak` among them, and u there.
 
         It is for a check on that many lines like this one, and should cost little beside them.
@@ -163,7 +159,7 @@ class Lines:
 
 
 def _completed(
-    found: Evaluation, known: NDArray[np.bool_], s: Doubles, rest: Callable[[Doubles], Evaluation]
+    found: Evaluation, known: Mask, s: Doubles, rest: Callable[[Doubles], Evaluation]
 ) -> Evaluation:
     """With the values that are not known taken from elsewhere."""
     if known.all():

@@ -19,11 +19,11 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.errors import SweepError
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long.layout import MAX_BITS
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.discrete import USUAL_LOSS
-from sweep.scattering.inverse.dressing_run import Complexes, Dressing
+from sweep.scattering.inverse.dressing_run import Dressing
 from sweep.scattering.inverse.dressing_tables import most_cancelled_bits
 from sweep.scattering.inverse.evaluation import Report
 from sweep.scattering.inverse.precision import lost_bits

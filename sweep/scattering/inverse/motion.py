@@ -7,7 +7,7 @@ import gmpy2
 import numpy as np
 
 from sweep.inputs.exact import to_mpfr
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.data import Motion, ScatteringData
 from sweep.scattering.inverse.evaluation import Evaluation, distinct_points
 

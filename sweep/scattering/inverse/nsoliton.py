@@ -12,17 +12,12 @@ from collections.abc import Sequence
 import gmpy2
 import numpy as np
 
-from sweep.multifloat.array import (
-    Doubles,
-    limbs_of_doubles,
-    limbs_of_numbers,
-    round_to_doubles,
-    split,
-)
+from sweep.multifloat.array import limbs_of_doubles, limbs_of_numbers, round_to_doubles, split
 from sweep.multifloat.limbs import LANES, power_of_two_above, precision
 from sweep.multifloat.long.layout import LIMB_BITS
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.discrete import Solitons
-from sweep.scattering.inverse.dressing_run import Complexes, Dressing
+from sweep.scattering.inverse.dressing_run import Dressing
 from sweep.scattering.inverse.dressing_tables import Stage
 from sweep.scattering.inverse.evaluation import Evaluation, Report, unreported
 from sweep.scattering.inverse.long_precision import LongDressing

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.data import ScatteringData
 from sweep.scattering.inverse.continuum import RadiationStep
 from sweep.scattering.inverse.evaluation import Evaluation, Report, unreported

@@ -15,9 +15,9 @@ import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.multifloat.limbs import resolution
+from sweep.numeric import Doubles
 from sweep.scattering.inverse.dressing_run import Dressing
 from sweep.scattering.inverse.dressing_tables import Stage
 
@@ -36,7 +36,7 @@ def fixed_limbs_for(bits: float) -> int | None:
     return next((k for k in range(2, MOST_FIXED_LIMBS + 1) if log2_resolution(k) <= -bits), None)
 
 
-def lost_bits(dressing: Dressing) -> NDArray[np.float64]:
+def lost_bits(dressing: Dressing) -> Doubles:
     """log₂ of the error of u from a stage that starts at step n, in errors of one product."""
     remaining = dressing.solitons.log2_remaining_sensitivity[dressing.direction]
     # An update errs by at most 16 products' worth, on a vector of at least half the full size.

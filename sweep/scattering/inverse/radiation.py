@@ -13,12 +13,12 @@ import math
 
 import numpy as np
 
-from sweep.multifloat.array import Array, Doubles
+from sweep.multifloat.array import Array
 from sweep.multifloat.compiler import bound, kernel
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.number import Values, conj, from_parts, real, times_i
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.direct.reflection import Reflection
-from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.gmres import solve_all
 from sweep.scattering.inverse.real_axis import Axis
 

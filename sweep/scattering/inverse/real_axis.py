@@ -13,7 +13,7 @@ import scipy.fft
 import scipy.special
 
 from sweep.errors import SweepError
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 
 _MOST_NODES = 2**19
 _MOST_ENTRIES = 2**25  # of the matrices

@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.data import ScatteringData
-from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.evaluation import Evaluation, Report, spread, unreported
 from sweep.scattering.inverse.lines import Lines
 from sweep.scattering.inverse.motion import carried

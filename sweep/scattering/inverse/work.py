@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long.layout import LIMB_BITS
+from sweep.numeric import Doubles
 from sweep.scattering.data import Size
 from sweep.scattering.discrete import SPARE_BITS
 from sweep.scattering.inverse.march.contour import Ellipse

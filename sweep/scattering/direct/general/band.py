@@ -9,7 +9,7 @@ import scipy.fft
 
 from sweep.errors import InputError
 from sweep.initial.wave import Wave
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 
 MOST_POINTS = 2**20
 _FAINTEST = 1e-11  # of the height: a Fourier transform in double is not trusted below it

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.errors import SweepError
+from sweep.numeric import Complexes, Mask
 from sweep.scattering.direct.general.transfer import Probe
-
-Complexes = NDArray[np.complex128]
 
 _FIRST_POINTS = (32, 8, 15, 8)  # on the bottom, the right, the top and the left
 _MOST_BEND = 1.5  # the change in a'/a over an interval, times its length
@@ -25,7 +23,7 @@ class Box:
     bottom: float
     top: float
 
-    def holds(self, z: Complexes) -> NDArray[np.bool_]:
+    def holds(self, z: Complexes) -> Mask:
         across = (self.left < z.real) & (z.real < self.right)
         return across & (self.bottom < z.imag) & (z.imag < self.top)
 

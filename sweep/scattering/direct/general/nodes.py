@@ -23,7 +23,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.errors import SweepError
-from sweep.multifloat.array import Doubles
+from sweep.numeric import Doubles
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ROUGH_POINTS, Steps
 from sweep.scattering.direct.general.transfer import Probe

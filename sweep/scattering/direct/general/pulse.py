@@ -22,7 +22,7 @@ from sweep.initial.kinks import located
 from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational
 from sweep.inputs.text import shown
-from sweep.multifloat.array import Doubles
+from sweep.numeric import BigNumber, Doubles
 from sweep.scattering.direct.general.band import Band, band_of, noise_of
 from sweep.scattering.direct.general.series import Series
 
@@ -169,7 +169,7 @@ class Pulse:
         left, right = (fade.centre + _PERIOD_MARGIN * fade.width for fade in self._fades if fade)
         return Series.of(self.wave, left, right, shaken=self.shaken)
 
-    def on_numbers(self, x: Sequence[mpfr]) -> list[mpfr | mpc]:
+    def on_numbers(self, x: Sequence[mpfr]) -> list[BigNumber]:
         """At the precision of the gmpy2 context."""
         values = (self._series if self._has_series else self.wave).on_numbers(list(x))
         unseen = -gmpy2.get_context().precision * math.log(2)

@@ -18,6 +18,7 @@ from sweep.errors import SweepError
 from sweep.multifloat.compiler import bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
+from sweep.numeric import BigNumber
 from sweep.scattering.direct.general.kernels import step_polynomials
 from sweep.scattering.direct.general.pulse import Pulse
 
@@ -97,7 +98,7 @@ class Steps:
         values = np.nan_to_num(self.pulse.wave.on_array(x.ravel())).reshape(x.shape)
         return float((np.abs(values) ** 2 * lengths * weights / 2).sum())
 
-    def _values(self, x: list[mpfr]) -> list[mpfr | mpc]:
+    def _values(self, x: list[mpfr]) -> list[BigNumber]:
         if not (self.pulse.is_even and self.left == -self.right):
             return self.pulse.on_numbers(x)
         right = self.pulse.on_numbers(x[len(x) // 2 :])

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.errors import InputError, SweepError
-from sweep.scattering.direct.general.contour import Box, Complexes, Contour, logs_of
+from sweep.numeric import Complexes
+from sweep.scattering.direct.general.contour import Box, Contour, logs_of
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ROUGH_POINTS, Steps
 from sweep.scattering.direct.general.transfer import Probe, Transfer

@@ -12,12 +12,12 @@ import gmpy2
 import numpy as np
 import scipy.fft
 from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
 
 from sweep.initial.wave import Wave
 from sweep.multifloat.compiler import bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
+from sweep.numeric import Complexes, Inexact
 from sweep.scattering.direct.general.band import band_of, highest_wavenumber, noise_of, points_for
 from sweep.scattering.direct.general.kernels import horner
 
@@ -30,7 +30,7 @@ class Series:
     start: float
     period: float
     lowest: int  # the harmonic of the first coefficient
-    coefficients: NDArray[np.complex128]
+    coefficients: Complexes
 
     @classmethod
     def of(cls, wave: Wave, left: float, right: float, *, shaken: bool) -> "Series":
@@ -47,7 +47,7 @@ class Series:
         harmonics = np.arange(len(x)) - len(x) // 2
         wavenumbers = 2 * math.pi * harmonics / (spacing * len(x))
 
-        def transform(u: NDArray[np.inexact]) -> NDArray[np.complex128]:
+        def transform(u: Inexact) -> Complexes:
             return scipy.fft.fftshift(scipy.fft.fft(u, norm="forward"))
 
         is_clear = np.abs(transform(values)) > _CLEAR_OF_NOISE * np.linalg.norm(noise) / len(x)

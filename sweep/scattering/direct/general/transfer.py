@@ -20,6 +20,7 @@ from sweep.multifloat.array import Array, round_to_doubles
 from sweep.multifloat.compiler import bound
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
+from sweep.numeric import Doubles
 from sweep.scattering.direct.general.kernels import advance, fill_powers, keep, retreat
 from sweep.scattering.direct.general.scheme import Steps
 
@@ -161,7 +162,7 @@ class _Trail:
         self._lanes, self._read = v.width * LANES, dict[int, list[list[mpc]]]()
         self.keep = bound(keep, self._kept, self._doubles, v, integers=1)
 
-    def log_sizes(self) -> NDArray[np.float64]:
+    def log_sizes(self) -> Doubles:
         """Of its first two, over (place, lane)."""
         values = round_to_doubles(self._doubles.to_limbs()).reshape(-1, 2, self._lanes)
         return np.log(np.abs(values).max(axis=1) + np.finfo(float).tiny)

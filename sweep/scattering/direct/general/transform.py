@@ -13,12 +13,10 @@ import gmpy2
 import numpy as np
 import scipy.optimize
 from gmpy2 import mpc
-from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
 from sweep.initial.wave import Wave
-from sweep.multifloat.array import Doubles
-from sweep.scattering.direct.general.contour import Complexes
+from sweep.numeric import Complexes, Doubles, Indices
 from sweep.scattering.direct.general.pulse import Pulse, decaying
 from sweep.scattering.direct.general.scheme import Steps, points_within
 from sweep.scattering.direct.general.search import Search, box_of, check_count, radius_of, searched
@@ -120,7 +118,7 @@ def _compared(fine: Transform, coarse: Transform, pulse: Pulse) -> Transform:
     return Transform(eigenvalues, constants, fine.a, fine.b, errors)
 
 
-def _highest_first(zeros: list[mpc], kept: NDArray[np.intp], slack: float) -> NDArray[np.intp]:
+def _highest_first(zeros: list[mpc], kept: Indices, slack: float) -> Indices:
     """These indices in order. Zeros that are level, to within the slack, go from left to right."""
     lam = np.array(zeros, complex)
     kept = kept[np.argsort(-lam.imag[kept], kind="stable")]

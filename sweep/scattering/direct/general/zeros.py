@@ -13,8 +13,8 @@ import numpy as np
 from gmpy2 import mpc
 
 from sweep.errors import SweepError
-from sweep.multifloat.array import Doubles
-from sweep.scattering.direct.general.contour import Complexes, Contour
+from sweep.numeric import Complexes, Doubles
+from sweep.scattering.direct.general.contour import Contour
 from sweep.scattering.direct.general.transfer import MATCHING_BITS, Coefficients, Probe, lost_bits
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))

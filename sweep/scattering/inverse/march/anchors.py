@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import gmpy2
 import numpy as np
 
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.limbs import LANES, power_of_two_above
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.data import ScatteringData
 from sweep.scattering.discrete import USUAL_LOSS
 from sweep.scattering.inverse.continuum import RadiationStep
-from sweep.scattering.inverse.dressing_run import Complexes, Dressing, LongWork
+from sweep.scattering.inverse.dressing_run import Dressing, LongWork
 from sweep.scattering.inverse.dressing_tables import most_cancelled_bits
 from sweep.scattering.inverse.long_precision import bits_per_unit
 from sweep.scattering.inverse.march.contour import Ellipse, R_of

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.multifloat.array import Doubles
-from sweep.scattering.inverse.dressing_run import Complexes
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.line import Along
 
 _DEPTH = 34  # nodes · margin, for an error at the level of rounding

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.multifloat.array import Doubles
 from sweep.multifloat.long.layout import LIMB_BITS
-from sweep.scattering.inverse.dressing_run import Complexes
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.inverse.evaluation import Report
 from sweep.scattering.inverse.march.anchors import Anchors, Dresser
 from sweep.scattering.inverse.march.contour import Ellipse

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.multifloat.array import Array, Doubles, limbs_of_doubles
+from sweep.multifloat.array import Array, limbs_of_doubles
 from sweep.multifloat.compiler import bound, inlined, kernel
 from sweep.multifloat.lanes import largest
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.number import Value, Values, abs2, from_parts, real, times_i
-from sweep.scattering.inverse.dressing_run import Complexes
+from sweep.numeric import Complexes, Doubles
 from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.line import Along
 

@@ -22,9 +22,9 @@ from sweep.multifloat.elementary import normalised
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values, carry, conj, dot, real, times_i
+from sweep.numeric import Complexes
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.dressing import to_doubles
-from sweep.scattering.inverse.dressing_run import Complexes
 from sweep.scattering.inverse.march.contour import Ellipse
 
 DEGREE = 12  # balances making a polynomial against applying it, for a few dozen nodes

@@ -1,0 +1,16 @@
+"""The names of the arrays and numbers that pass between packages."""
+
+from typing import TypeAlias
+
+import numpy as np
+from gmpy2 import mpc, mpfr
+from numpy.typing import NDArray
+
+Doubles: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Inexact: TypeAlias = NDArray[np.inexact]  # either of those
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+# Real or complex, of any precision. A function gives one at that of the caller's gmpy2 context.
+BigNumber: TypeAlias = mpfr | mpc
