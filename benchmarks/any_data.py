@@ -23,7 +23,7 @@ from harness import heading
 import sweep
 from sweep.initial.wave import Wave
 from sweep.scattering import recipes
-from sweep.scattering.direct.general.problem import AnyData
+from sweep.scattering.direct.general.recipe import AnyData
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import random_humps

@@ -12,7 +12,7 @@ import numpy as np
 from harness import best_times, heading
 
 from sweep.multifloat.array import Array
-from sweep.multifloat.fft import transform
+from sweep.multifloat.fft import fft_of
 from sweep.multifloat.lanes import primitive
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.llvm import Number
@@ -76,7 +76,7 @@ def vectors(k, *sizes):
 def fft(k):
     """At this size, four passes of radix 4, two of radix 8 and the twiddles across the lanes."""
     add, carry, product, _, times = costs(k)
-    u, plan = Array.zeros(SIZE, k), transform(SIZE, k)
+    u, plan = Array.zeros(SIZE, k), fft_of(SIZE, k)
     four, eight = 4 * add + 2 * carry + 0.72 * times, 6.5 * add + 2.5 * carry + 0.5 * product
     forward, inverse = plan.calls(u, u)
     return lambda: (forward(), inverse()), 2 * SIZE * (4 * four + 2 * eight + times + 2 * carry)

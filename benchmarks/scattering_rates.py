@@ -14,7 +14,7 @@ from harness import best_times, heading
 from sweep.initial.profile import Profile, bell_shape
 from sweep.initial.wave import Wave
 from sweep.scattering import timings
-from sweep.scattering.direct.spectrum import Scattering
+from sweep.scattering.direct.bell.recipe import OneHump
 from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.inverse.solution import Solution
 from sweep.scattering.recipes import made
@@ -27,7 +27,7 @@ GRIDS = {"line": (X, T), "late": (X, 10 * T), "sparse": (X[::256], T), "trace": 
 
 def recipes(N):
     """Each with its default tolerance."""
-    true = Scattering.checked(Wave(GAUSSIAN.shape, N=Fraction(N)), 1e-8)
+    true = OneHump.checked(Wave(GAUSSIAN.shape, N=Fraction(N)), 1e-8)
     return {"wkb": (Ensemble(GAUSSIAN, N), 1e-12), "bell": (true, 1e-8)}
 
 

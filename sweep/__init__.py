@@ -12,12 +12,12 @@ from sweep.version import __version__ as __version__
 if TYPE_CHECKING:
     from sweep import plot
     from sweep.api.comparisons import difference, rates
+    from sweep.api.eigenvalues import true_eigenvalues, wkb_eigenvalues
     from sweep.api.limit import breaking_time, dispersionless
     from sweep.api.running import open as open
     from sweep.api.running import run
     from sweep.api.solitons import ensemble, nsoliton
     from sweep.api.solutions import solve
-    from sweep.api.spectra import true_eigenvalues, wkb_eigenvalues
     from sweep.api.spectrum import spectrum
     from sweep.study.study import Study
 
@@ -53,8 +53,8 @@ _HOMES = {
     "run": "api.running",
     "solve": "api.solutions",
     "spectrum": "api.spectrum",
-    "true_eigenvalues": "api.spectra",
-    "wkb_eigenvalues": "api.spectra",
+    "true_eigenvalues": "api.eigenvalues",
+    "wkb_eigenvalues": "api.eigenvalues",
 }
 
 

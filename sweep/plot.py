@@ -188,7 +188,7 @@ def snapshot(data: Data, ax: Axes | None = None, **choices: object) -> Axes:
     times: list[cells.Point] = [{"t": point.pop("t")} if "t" in point else {}]
     if "t" in count.dims and ("t" in choices or not any(wave.name for wave in waves)):
         every = cells.points_where(count.sel(point) > 0, ["t"])
-        times = every if "t" in choices else cells.spread(every, _MOST_TIMES)
+        times = every if "t" in choices else cells.thinned(every, _MOST_TIMES)
         notes += style.share(times, every, "times")
     curves, absent = [], []
     for wave in waves:

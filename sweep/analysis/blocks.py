@@ -23,7 +23,7 @@ _BLOCK_VALUES = 2**16  # of each field, in memory at a time for each thread
 
 
 @dataclass(frozen=True)
-class Kind:
+class Reading:
     """How to read the values of a field."""
 
     is_rho: bool = False  # and not u
@@ -35,7 +35,7 @@ class Field:
     """One solution, over cells and x."""
 
     values: xarray.DataArray
-    kind: Kind = Kind()
+    kind: Reading = Reading()
 
 
 def in_blocks(field: xarray.DataArray, like: xarray.DataArray | None = None) -> xarray.DataArray:
@@ -91,7 +91,7 @@ def _measure_block(
     x: Doubles,
     whole: _Ruler,
     measure: Measure,
-    kinds: list[Kind],
+    kinds: list[Reading],
 ) -> Doubles:
     """The PARTS of each cell, along a last axis."""
     first, second, eps = np.broadcast_arrays(first, second, eps[..., None])

@@ -20,19 +20,19 @@ from sweep.inputs.text import shown
 from sweep.status import COMPUTED
 
 IST, LIMIT = "ist", "limit"
-FIELDS = ("u_ist", "u_pde")
+FIELD_NAMES = ("u_ist", "u_pde")
 _NOT_PARAMETERS = ("run", "N", "eps", "t", "x", "k")
 _RUN_NUMBERS = ["tolerance", "dx", "dt", "order", "limbs", "krasny", "iteration_tolerance"]
 _RUN_NUMBERS += ["domain_start", "domain_stop"]
 
-T = TypeVar("T")
+_Item = TypeVar("_Item")
 Point = dict[str, str | float]  # a label on each of some dimensions
 Labelled = xarray.Dataset | xarray.DataArray
 
 
 def loaded(dataset: xarray.Dataset) -> xarray.Dataset:
     """The dataset with all but its fields in memory, read here even if a Dask client is open."""
-    fields = [name for name in dataset if "x" in dataset[name].dims or name in FIELDS]
+    fields = [name for name in dataset if "x" in dataset[name].dims or name in FIELD_NAMES]
     small = dataset.drop_vars(fields).compute(scheduler="threads")
     return small.assign({name: dataset[name].variable for name in fields})
 
@@ -71,7 +71,7 @@ def points_where(mask: xarray.DataArray, dims: Sequence[str]) -> list[Point]:
     return list(itertools.compress(combinations(mask, dims), holds.values.ravel()))
 
 
-def spread(items: Sequence[T], most: int) -> list[T]:
+def thinned(items: Sequence[_Item], most: int) -> list[_Item]:
     """At most so many of the items, evenly spread and with the last among them."""
     places = np.linspace(len(items) - 1, 0, min(most, len(items))).round().astype(int)
     return [items[place] for place in places[::-1]]
@@ -179,7 +179,9 @@ def windowed(dataset: xarray.Dataset, window: Span | None) -> xarray.Dataset:
                 f"which runs from {points[0]:g} to {points[-1]:g}"
             )
     if "x" not in dataset.dims:
-        fields = {name: dataset[name].expand_dims("x", -1) for name in FIELDS if name in dataset}
+        fields = {
+            name: dataset[name].expand_dims("x", -1) for name in FIELD_NAMES if name in dataset
+        }
         return dataset.drop_vars(["x", *fields]).assign(fields).assign_coords(x=x)
     if (np.diff(places) == 1).all():
         return dataset.isel(x=slice(places[0], places[-1] + 1))

@@ -63,7 +63,7 @@ def within(values: ArrayLike, span: Span) -> Mask:
     return inside
 
 
-def listed(axis: ArrayLike) -> str:
+def axis_text(axis: ArrayLike) -> str:
     """An axis of numbers, for a message."""
     values = np.asarray(axis, float).ravel()
     if values.size > _MOST_LISTED:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 
 from sweep.analysis import blocks, cells, references
-from sweep.analysis.blocks import Field, Kind
+from sweep.analysis.blocks import Field, Reading
 from sweep.analysis.cells import per_cell
 from sweep.analysis.measures import RHO_L2, Measure
 from sweep.analysis.sources import ENSEMBLE, Source
@@ -53,7 +53,7 @@ def _side(dataset: xarray.Dataset, source: Source | None) -> _Side:
         return _given_side(dataset, source.field, source.origin)
     if source.kind == "limit":
         # Both come of one computation, so its error waits to be computed with the norms.
-        field = Field(dataset["rho_limit"], Kind(is_rho=True, is_masked=False))
+        field = Field(dataset["rho_limit"], Reading(is_rho=True, is_masked=False))
         return _Side(field, _DONE, dataset["limit_error"].reset_coords(drop=True), _ZERO, _NO)
     if source.kind == "ensemble":
         return _stored_side(dataset, "ist")
@@ -75,7 +75,7 @@ def _given_side(
 ) -> _Side:
     values = references.laid_on(dataset, given)
     is_rho, error = given.name == "rho", references.stated_error(given)
-    field = Field(values.astype(float if is_rho else complex), Kind(is_rho, is_masked=False))
+    field = Field(values.astype(float if is_rho else complex), Reading(is_rho, is_masked=False))
     if origin is None:
         precision = np.finfo(given.dtype).eps if given.dtype.kind in "fc" else 0
         return _Side(field, _DONE, _ZERO + error, _ZERO + max(precision, _OUTPUT_ROUNDING), _NO)
@@ -116,7 +116,7 @@ def _measured(
         return found, errors
     if is_stored:
         return _from_rho_l2(dataset), errors
-    lacking = " and ".join(name for name in cells.FIELDS if name not in dataset)
+    lacking = " and ".join(name for name in cells.FIELD_NAMES if name not in dataset)
     raise InputError(
         f"{measure.name}{measure.averaging} against {other.text} needs the fields; "
         f"there is no {lacking} here"

@@ -25,7 +25,7 @@ MORE_RECORDS = {
 }
 
 
-def in_order(data: cells.Labelled) -> list[str]:
+def row_dims(data: cells.Labelled) -> list[str]:
     """The dimensions, as the rows of a table run through them."""
     dims = ["run", *cells.parameters_of(data), "N", "eps", "t"]
     return [dim for dim in dims if dim in data.dims]
@@ -40,7 +40,7 @@ def records(data: xarray.Dataset, names: Sequence[str]) -> tuple[list[str], list
     names = [name.format(measure) for name in names if name.format(measure) in data]
     if not names:
         return [], []
-    dims = in_order(data[names[0]])
+    dims = row_dims(data[names[0]])
     sizes = {dim: data.sizes[dim] for dim in dims}
     columns = [data[name].variable.set_dims(sizes).values.ravel().tolist() for name in names]
     columns = [

@@ -10,7 +10,7 @@ import numpy as np
 import xarray
 
 from sweep.analysis import cells
-from sweep.analysis.matching import listed, nearest, places_of
+from sweep.analysis.matching import axis_text, nearest, places_of
 from sweep.analysis.sources import Source
 from sweep.errors import InputError
 from sweep.inputs.items import scalar
@@ -59,7 +59,7 @@ def given_source(dataset: xarray.Dataset, field: xarray.DataArray, place: str = 
     if "x" not in field.dims and field["x"].ndim:  # as in a table, whose index is its rows
         field = field.swap_dims({field["x"].dims[0]: "x"})
     name = "u" if field.name in (None, _UNNAMED_IN_FILE) else str(field.name)
-    if name not in ("u", "rho", *cells.FIELDS):
+    if name not in ("u", "rho", *cells.FIELD_NAMES):
         name = f"array “{name}”"
     name += f" in {place}" if place else ""
     name += f" ({cells.described(fixed)})" if fixed else ""
@@ -74,7 +74,7 @@ def _fixed_in(field: xarray.DataArray) -> list[str]:
 
 def _origin(dataset: xarray.Dataset, field: xarray.DataArray) -> xarray.Dataset | None:
     """The part of the store that holds just these values, and so knows their errors."""
-    if field.name not in cells.FIELDS or field.name not in dataset:
+    if field.name not in cells.FIELD_NAMES or field.name not in dataset:
         return None
     try:
         part = dataset.sel({k: field[k].item() for k in _fixed_in(field) if k in dataset.indexes})
@@ -142,7 +142,7 @@ def _taken(
 def _require_time(dataset: xarray.Dataset, t: float) -> None:
     if places_of(t, dataset["t"]) < 0:
         raise InputError(
-            f"the reference is at t = {t:.10g}, but the data have t = {listed(dataset['t'])}; "
+            f"the reference is at t = {t:.10g}, but the data have t = {axis_text(dataset['t'])}; "
             'to compare it with other times, drop_vars("t")'
         )
 

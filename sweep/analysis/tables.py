@@ -12,7 +12,7 @@ from sweep.analysis import cells, doubts
 from sweep.analysis.formats import DAGGER, STAR, Phrase, Table, joined, number, symbol
 from sweep.analysis.measures import measure_of
 from sweep.analysis.norms import REASONS
-from sweep.analysis.records import FIT, ORDERS, in_order
+from sweep.analysis.records import FIT, ORDERS, row_dims
 from sweep.analysis.sources import Source, reference_of
 
 _MOST_VALUES, _WHEN_THINNED = 24, 11  # of the times, or of a parameter, in a table to be read
@@ -45,7 +45,7 @@ def _key(value: str | float) -> str:
 def _listing(title: str, label: str, header: list[str], columns: Sequence[_Column]) -> Table:
     """A row for each point of the first column."""
     like = columns[0].values
-    dims = in_order(like)
+    dims = row_dims(like)
 
     def flat(values: xarray.DataArray | bool) -> list[float]:
         spread = xarray.DataArray(values).variable.set_dims({dim: like.sizes[dim] for dim in dims})
@@ -199,7 +199,7 @@ def gaps(values: xarray.DataArray, reference: Source) -> list[str]:
 def _thinned(result: xarray.Dataset) -> tuple[xarray.Dataset, list[str]]:
     """Few enough times and values of each parameter to be read, and a note if there were more."""
     long = [dim for dim in (*cells.parameters_of(result), "t") if result.sizes[dim] > _MOST_VALUES]
-    places = {dim: cells.spread(range(result.sizes[dim]), _WHEN_THINNED) for dim in long}
+    places = {dim: cells.thinned(range(result.sizes[dim]), _WHEN_THINNED) for dim in long}
     shares = [f"{_WHEN_THINNED} of the {result.sizes[dim]:,} values of {dim}" for dim in long]
     note = f"This shows {' and '.join(shares)}; `sweep rates` gives all."
     return result.isel(places), [note] if long else []

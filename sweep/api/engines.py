@@ -30,7 +30,7 @@ _DOUBLE_FLOOR = 1e-14  # of the height: a tolerance below it is not worth a seco
 
 
 @dataclass(frozen=True)
-class Call:
+class Request:
     wave: Wave
     period: Domain | None
     x: Doubles  # a number or a vector, in the caller's order; so is t
@@ -56,7 +56,7 @@ class _Impractical(InputError):
     """The data are fine, but the work is out of reach."""
 
 
-def _by_scattering(call: Call) -> _Offer:
+def _by_scattering(call: Request) -> _Offer:
     method, t, x = ByScattering(call.tolerance), np.unique(call.t), np.unique(call.x)
     if call.period:
         cause = "inverse scattering is for the whole line, but a domain is given"
@@ -72,7 +72,7 @@ def _by_scattering(call: Call) -> _Offer:
     return _Offer(SCATTERING, seconds, carry_out, bool(is_hump) and seconds < _QUICK_SECONDS)
 
 
-def _by_split_step(call: Call) -> _Offer:
+def _by_split_step(call: Request) -> _Offer:
     method = SplitStepToTolerance(call.tolerance, domain=call.period)
     t = np.unique(np.abs(call.t))
     method.check_data(call.data, t)
@@ -101,7 +101,7 @@ def _by_split_step(call: Call) -> _Offer:
 _ENGINES = {SCATTERING: _by_scattering, SPLIT_STEP: _by_split_step}
 
 
-def _cheapest_first(call: Call, refusals: dict[str, SweepError]) -> Iterator[_Offer]:
+def _cheapest_first(call: Request, refusals: dict[str, SweepError]) -> Iterator[_Offer]:
     offers = []
     for name, engine in _ENGINES.items():
         try:
@@ -116,7 +116,7 @@ def _cheapest_first(call: Call, refusals: dict[str, SweepError]) -> Iterator[_Of
     yield from sorted(offers, key=lambda offer: offer.seconds)
 
 
-def solved(call: Call, name: str | None) -> tuple[str, Evaluation]:
+def solved(call: Request, name: str | None) -> tuple[str, Evaluation]:
     """The name of the method that served, and u over (t, x). With no name, each is tried."""
     if name:
         return name, _ENGINES[name](call).carry_out()

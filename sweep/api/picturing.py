@@ -12,7 +12,7 @@ from sweep.analysis import cells
 from sweep.analysis.cells import IST
 from sweep.analysis.figures.fields import Colours, Pictured, waves
 from sweep.analysis.figures.spectra import NAMES
-from sweep.analysis.matching import listed, places_of
+from sweep.analysis.matching import axis_text, places_of
 from sweep.analysis.rates import rates, rates_of_values
 from sweep.api import selections
 from sweep.api.arguments import coordinates
@@ -23,7 +23,7 @@ from sweep.inputs.items import items_of
 from sweep.inputs.text import shown
 from sweep.store.origins import check_one_problem
 
-T = TypeVar("T")
+_Option = TypeVar("_Option")
 Choices = dict[str, object]  # by the name of a dimension: one value or several, as the user gave
 
 _MOST_CHOICES = 10_000
@@ -38,7 +38,7 @@ def _places(dataset: xarray.Dataset, name: str, value: object) -> list[int]:
     places = places_of(wanted, known)
     if (places < 0).any():
         raise InputError(
-            f"there is no {name} = {wanted[places < 0][0]:.10g} here; there are {listed(known)}"
+            f"there is no {name} = {wanted[places < 0][0]:.10g} here; there are {axis_text(known)}"
         )
     return sorted(set(places.tolist()))
 
@@ -71,8 +71,8 @@ def chosen_from(dataset: xarray.Dataset, choices: Choices) -> tuple[xarray.Datas
 
 
 def options_apart(
-    data: Data, options: Mapping[str, T | None], choices: Choices
-) -> tuple[dict[str, T | None], Choices]:
+    data: Data, options: Mapping[str, _Option | None], choices: Choices
+) -> tuple[dict[str, _Option | None], Choices]:
     """The options and the choices. A study may have a parameter with the name of an option."""
     if all(value is None for value in options.values()):
         return dict(options), choices
@@ -105,14 +105,14 @@ def colours_of(cmap: object, vmin: object, vmax: object, brightest: float) -> Co
 
 def waves_of(data: Data, choices: Choices) -> tuple[xarray.Dataset, list[Pictured], cells.Point]:
     """The dataset, those of its solutions that are chosen and have values, and what is fixed."""
-    if isinstance(data, xarray.Dataset) and not set(cells.FIELDS) & data.keys():
+    if isinstance(data, xarray.Dataset) and not set(cells.FIELD_NAMES) & data.keys():
         names = [name for name in ("u", "rho") if name in data]
         data = data[names[0]].assign_attrs(data.attrs) if names else data
     if isinstance(data, xarray.DataArray) and data.dtype.kind in "iufc":
         name = "u_ist" if data.name == "u_ist" else "u_pde"
         data = data.to_dataset(name=name).assign_attrs(data.attrs)
     dataset = selections.dataset_of(data)
-    if not any(name in dataset and "x" in dataset[name].indexes for name in cells.FIELDS):
+    if not any(name in dataset and "x" in dataset[name].indexes for name in cells.FIELD_NAMES):
         raise InputError("this picture needs a solution along x: a store, or an array over (t, x)")
     runs = choices.get("run")
     dataset = _without_repeats(cells.windowed(dataset, None))

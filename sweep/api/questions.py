@@ -11,7 +11,7 @@ from sweep.analysis import averages, cells, references
 from sweep.analysis.matching import Span, within
 from sweep.analysis.measures import RHO_L2, Measure
 from sweep.analysis.sources import ENSEMBLE, LIMIT, Source, source_named, word_for_limit
-from sweep.api.selections import dataset_of, measure_of, single, span_of
+from sweep.api.selections import checked_measure, dataset_of, single, span_of
 from sweep.api.stored_limit import with_limit
 from sweep.errors import InputError
 from sweep.inputs.text import shown
@@ -32,7 +32,7 @@ class Question:
     def checked(
         cls, quantity: object, norm: object, window: object, average: object = None
     ) -> "Question":
-        return cls(measure_of(quantity, norm, average), span_of("window", window))
+        return cls(checked_measure(quantity, norm, average), span_of("window", window))
 
     def refuse_for_values(self, against: object) -> None:
         """Data that hold one number for each cell cannot be measured again."""
@@ -58,7 +58,7 @@ class Question:
             if self.measure.quantity == "u" and not source.has_u:
                 cause = ", whose phase goes as 1/eps" if source == LIMIT else ""
                 raise InputError(f'{source.text} has no u{cause}; use the quantity "rho"')
-        has_fields = set(cells.FIELDS) <= dataset.keys()
+        has_fields = set(cells.FIELD_NAMES) <= dataset.keys()
         if self.window and ENSEMBLE in sources and "rho_l2" in dataset and not has_fields:
             raise InputError("a window needs the fields u_pde and u_ist; rho_l2 is over all of x")
 

@@ -27,11 +27,11 @@ Range = tuple[float | None, float | None] | slice | ArrayLike
 
 def dataset_of(data: object) -> xarray.Dataset:
     """The Dataset itself, that of a store's path, or that of one field."""
-    if isinstance(data, xarray.DataArray) and data.name in cells.FIELDS:
+    if isinstance(data, xarray.DataArray) and data.name in cells.FIELD_NAMES:
         data = data.to_dataset()
     if isinstance(data, xarray.Dataset):
         check_one_problem(data)
-        for name in {*cells.FIELDS, "rho_l2"} & data.keys():
+        for name in {*cells.FIELD_NAMES, "rho_l2"} & data.keys():
             if data[name].dtype.kind not in ("iuf" if name == "rho_l2" else "iufc"):
                 raise InputError(f"{name} must hold numbers, as in a store")
         empty = [dim for dim, size in data.sizes.items() if not size and dim not in ("run", "k")]
@@ -98,7 +98,7 @@ def _end(value: object, if_open: float) -> float:
         raise InputError(f"{shown(value)} is too large") from None
 
 
-def measure_of(quantity: object, norm: object, average: object = None) -> Measure:
+def checked_measure(quantity: object, norm: object, average: object = None) -> Measure:
     width = None
     if average is not None:
         with at("average:"):

@@ -15,7 +15,7 @@ from sweep.inputs.exact import rational
 from sweep.inputs.text import at
 from sweep.scattering.recipes import remembered
 from sweep.scattering.rounding import rounding_warning
-from sweep.scattering.solitons import Ensemble, GivenSolitons, Source
+from sweep.scattering.solitons import Ensemble, GivenSolitons, SolitonSource
 
 
 @isolated
@@ -114,7 +114,9 @@ def nsoliton(
     return u
 
 
-def _n_soliton(source: Source, x: ArrayLike, t: ArrayLike, tolerance: Real) -> xarray.DataArray:
+def _n_soliton(
+    source: SolitonSource, x: ArrayLike, t: ArrayLike, tolerance: Real
+) -> xarray.DataArray:
     x, t, tolerance = checked_grid(x, t, tolerance)
     result = evaluated(source, x, t, tolerance)
     return labelled(result, x, t, eps=remembered(source).eps, N=source.N)

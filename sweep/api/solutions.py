@@ -6,7 +6,7 @@ import xarray
 from numpy.typing import ArrayLike
 
 from sweep.api.arguments import Real, UserFunction, wave_of
-from sweep.api.engines import Call, solved
+from sweep.api.engines import Request, solved
 from sweep.api.grids import checked_grid, labelled, names_of
 from sweep.contexts import isolated
 from sweep.inputs.choices import choice
@@ -14,7 +14,7 @@ from sweep.inputs.items import scalar
 from sweep.inputs.text import at
 from sweep.inputs.values import domain_of
 
-Method = Literal["inverse-scattering", "split-step"]
+MethodName = Literal["inverse-scattering", "split-step"]
 
 
 @isolated
@@ -29,7 +29,7 @@ def solve(
     phase: str | UserFunction | None = None,
     domain: tuple[Real, Real] | None = None,
     tolerance: Real = 1e-8,
-    method: Method | None = None,
+    method: MethodName | None = None,
 ) -> xarray.DataArray:
     """Solve  i ε u_t + (ε²/2) u_xx + |u|² u = 0  from u = amplitude · profile · exp(i phase / ε).
 
@@ -80,8 +80,8 @@ def solve(
     with at("domain:"):
         period = None if domain is None else domain_of(domain)
     with at("method:"):
-        name = None if method is None else choice(scalar(method), get_args(Method), "method")
-    call = Call(wave, period, x, t, tolerance)
+        name = None if method is None else choice(scalar(method), get_args(MethodName), "method")
+    call = Request(wave, period, x, t, tolerance)
     name, result = solved(call, name)
     names = {} if period else names_of(wave)
     return labelled(result, x, t, eps=call.data.rounded_eps, method=name, **names)

@@ -44,12 +44,12 @@ class Format(enum.StrEnum):
     LATEX = "latex"
 
 
-class Quantity(enum.StrEnum):
+class QuantityName(enum.StrEnum):
     RHO = "rho"
     U = "u"
 
 
-class Norm(enum.StrEnum):
+class NormName(enum.StrEnum):
     RMS = "rms"
     MEAN = "mean"
     MAX = "max"
@@ -74,9 +74,9 @@ ClusterOption = Annotated[
 ]
 FormatOption = Annotated[Format, typer.Option(case_sensitive=False)]
 QuantityOption = Annotated[
-    Quantity, typer.Option(case_sensitive=False, help="Compare rho = |u|^2, or u itself.")
+    QuantityName, typer.Option(case_sensitive=False, help="Compare rho = |u|^2, or u itself.")
 ]
-NormOption = Annotated[Norm, typer.Option(case_sensitive=False, help="The norm over x.")]
+NormOption = Annotated[NormName, typer.Option(case_sensitive=False, help="The norm over x.")]
 WindowOption = Annotated[
     str | None, typer.Option(metavar="LEFT..RIGHT", help="Use only this range of x.")
 ]
@@ -186,8 +186,8 @@ def rates(
     N: NOption = None,
     eps: EpsOption = None,
     against: AgainstOption = None,
-    quantity: QuantityOption = Quantity.RHO,
-    norm: NormOption = Norm.RMS,
+    quantity: QuantityOption = QuantityName.RHO,
+    norm: NormOption = NormName.RMS,
     window: WindowOption = None,
     average: AverageOption = None,
     rows: Annotated[Rows, typer.Option(help="What the CSV lists.")] = Rows.FITS,
@@ -205,8 +205,8 @@ def diff(
     run: Annotated[str, typer.Argument(help='The label of a run, "ist" or "limit".')],
     other: Annotated[str, typer.Argument(help="Another of those, or a netCDF file.")] = "ist",
     format: FormatOption = Format.TABLE,
-    quantity: QuantityOption = Quantity.RHO,
-    norm: NormOption = Norm.RMS,
+    quantity: QuantityOption = QuantityName.RHO,
+    norm: NormOption = NormName.RMS,
     window: WindowOption = None,
     average: AverageOption = None,
 ) -> None:
@@ -225,8 +225,8 @@ def report(
     N: NOption = None,
     eps: EpsOption = None,
     against: AgainstOption = None,
-    quantity: QuantityOption = Quantity.RHO,
-    norm: NormOption = Norm.RMS,
+    quantity: QuantityOption = QuantityName.RHO,
+    norm: NormOption = NormName.RMS,
     window: WindowOption = None,
     average: AverageOption = None,
 ) -> None:

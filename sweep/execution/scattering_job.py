@@ -21,8 +21,8 @@ from sweep.execution.tasks import (
     JoinTask,
     PartTask,
     Slab,
+    SpectrumStep,
     SpectrumTask,
-    Stage,
     Timed,
     TrueEigenvaluesTask,
     restore,
@@ -35,7 +35,7 @@ from sweep.scattering.solitons import Ensemble
 from sweep.store.checkpoints import checkpoint_name
 from sweep.store.recorder import Recorder
 from sweep.study.checks import OneCase
-from sweep.study.plan import Field, ScatteringWork
+from sweep.study.plan import FieldWork, ScatteringWork
 from sweep.study.problem import Case, described
 from sweep.study.runs import Run
 from sweep.study.spec import Spec
@@ -75,7 +75,7 @@ def _groups(left: Doubles, cuts: Cuts, points: int) -> Iterable[Doubles]:
 class _Place:
     """Where a slab belongs, at any time."""
 
-    field: Field
+    field: FieldWork
     columns: Indices  # for each x of the study, which point of the joined slabs serves it
     origin: str  # a digest of what the slabs are made from
     number: int
@@ -114,7 +114,7 @@ class ScatteringJob:
     def _name(self, *details: object) -> str:
         return checkpoint_name(("spectrum", *self._case.values()), self._history, _plain(details))
 
-    def _take_stage(self, result: Timed[Stage] | Failure) -> None:
+    def _take_stage(self, result: Timed[SpectrumStep] | Failure) -> None:
         if isinstance(result, Failure):
             return self._fail(result)
         self._spend(result.seconds)
@@ -162,7 +162,7 @@ class ScatteringJob:
             for t in field.times.tolist():
                 self._fail_cell(field, t, failure)
 
-    def _fail_cell(self, field: Field, t: float, failure: Failure) -> None:
+    def _fail_cell(self, field: FieldWork, t: float, failure: Failure) -> None:
         cell = self._case | {"t": t} | ({"run": field.run.label} if field.run else {})
         self._recorder.failure("pde" if field.run else "ist", failure.message, cell)
 
@@ -183,7 +183,7 @@ class ScatteringJob:
         seconds = self._spectrum_seconds + true.seconds
         self._recorder.spectrum(self._case, data.solitons, true.value, seconds, failure)
 
-    def _cells(self, field: Field, data: ScatteringData) -> Iterator[Assignment]:
+    def _cells(self, field: FieldWork, data: ScatteringData) -> Iterator[Assignment]:
         """The cuts depend on the study, never on what is left of it, since the last bits do."""
         spec, solution = self._spec, field.method.solution(data)
         cuts = field.method.cuts(data.recipe, spec.t, spec.x)

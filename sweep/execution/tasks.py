@@ -13,7 +13,7 @@ from sweep.limit.breaking import Breaking, breaking_or_nan
 from sweep.methods.protocol import Stepping
 from sweep.numeric import Complexes, Doubles
 from sweep.scattering.data import Part, Recipe, Round, ScatteringData
-from sweep.scattering.direct.shooting import true_heights
+from sweep.scattering.direct.bell.shooting import true_heights
 from sweep.scattering.inverse.evaluation import Evaluation
 from sweep.scattering.inverse.solution import Solution
 from sweep.scattering.recipes import remembered
@@ -21,7 +21,7 @@ from sweep.scattering.solitons import Ensemble
 from sweep.solvers.frames import Frame
 from sweep.solvers.settings import exact_time
 from sweep.study.checks import OneCase
-from sweep.study.plan import Field
+from sweep.study.plan import FieldWork
 from sweep.study.problem import Case, Problem
 from sweep.study.runs import Run
 
@@ -61,7 +61,7 @@ def _timed(work: Callable[[], Result]) -> Timed[Result]:
 
 
 @dataclass(frozen=True)
-class Stage:
+class SpectrumStep:
     """How far a spectrum has come: to a round of parts, or to its end."""
 
     recipe: Recipe
@@ -73,16 +73,18 @@ class SpectrumTask:
     """The first step of the spectrum that these fields share, or the whole of it."""
 
     one: OneCase
-    fields: list[Field]
+    fields: list[FieldWork]
     t: Doubles  # all of the study's
     whole: bool
 
-    def __call__(self) -> Timed[Stage]:
+    def __call__(self) -> Timed[SpectrumStep]:
         return _timed(self._stage)
 
-    def _stage(self) -> Stage:
+    def _stage(self) -> SpectrumStep:
         recipes = [f.method.recipe(self.one.data(f.run, self.t), self.t) for f in self.fields]
-        return Stage(recipes[0], remembered(recipes[0]) if self.whole else recipes[0].first())
+        return SpectrumStep(
+            recipes[0], remembered(recipes[0]) if self.whole else recipes[0].first()
+        )
 
 
 @dataclass(frozen=True)
@@ -100,8 +102,8 @@ class JoinTask:
     round: Round
     parts: list[Part]
 
-    def __call__(self) -> Timed[Stage]:
-        return _timed(lambda: Stage(self.recipe, self.round.then(self.parts)))
+    def __call__(self) -> Timed[SpectrumStep]:
+        return _timed(lambda: SpectrumStep(self.recipe, self.round.then(self.parts)))
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from sweep.initial.operations import (
     ON_COMPLEX_NUMBERS,
     ON_NUMBERS,
     Function,
-    Table,
+    Operations,
     on_arrays,
     past_overflow,
 )
@@ -58,7 +58,7 @@ _BESIDE_THE_LARGEST = 1024  # its last places, by which a value may then be off
 _GENERIC_POINTS = np.array([-4.1, -1.3, -0.37, 0.43, 1.7, 3.9])
 
 
-def _compose(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges = None) -> Function:
+def _compose(tree: Tree, table: Operations, off_axis: bool, nudges: _Nudges = None) -> Function:
     if tree == "x":
         return lambda x: x
     if not contains(tree, "x"):
@@ -72,7 +72,7 @@ def _compose(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges = None) -
     return lambda x: exact(x) * factor
 
 
-def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
+def _operation(tree: Tree, table: Operations, off_axis: bool, nudges: _Nudges) -> Function:
     name, operands = split(tree)
     if name == "noise":
         return _noise(tree, table, off_axis, nudges)
@@ -96,7 +96,7 @@ def _operation(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Fun
     return lambda x: apply(first(x), second(x))
 
 
-def _continued(tree: Tree, first: Function, table: Table, nudges: _Nudges) -> Function:
+def _continued(tree: Tree, first: Function, table: Operations, nudges: _Nudges) -> Function:
     """abs, max or min off the axis, given the function of its first operand."""
     name, operands = split(tree)
     gap = _compose(operands[0] if name == "abs" else ("-", *operands), table, False)
@@ -125,7 +125,7 @@ def _in_doubles(tree: Tree, off_axis: bool, nudged: bool = False) -> Function:
         return _compose(tree, on_arrays(), off_axis, _nudges(_DOUBLE_NUDGE) if nudged else None)
 
 
-def _noise(tree: Tree, table: Table, off_axis: bool, nudges: _Nudges) -> Function:
+def _noise(tree: Tree, table: Operations, off_axis: bool, nudges: _Nudges) -> Function:
     argument, period, *counts = split(tree)[1]
     on_gmpy2 = table is ON_NUMBERS or table is ON_COMPLEX_NUMBERS
     noise_for = noise_on_numbers if on_gmpy2 else noise_on_arrays

@@ -16,7 +16,7 @@ from sweep.errors import InputError
 from sweep.initial import evaluation
 from sweep.initial.constants import check_constants, substituted
 from sweep.initial.operations import FUNCTIONS, Function
-from sweep.initial.spelling import ILL_FORMED, source_of
+from sweep.initial.spelling import ILL_FORMED, in_python_syntax
 from sweep.initial.tree import Computed, Tree, contains, is_real, is_zero, names_in, parity, written
 from sweep.inputs.choices import closest
 from sweep.inputs.exact import rational
@@ -146,7 +146,7 @@ def _about(text: str) -> Iterator[None]:
 def _read(text: str, names: tuple[str, ...]) -> Tree:
     if "epsilon" in map(str.lower, names) and re.search("[εϵ]", text):
         raise InputError("has ε, which could be eps or the parameter epsilon; write that name")
-    source = source_of(text, _IN_MODULES)
+    source = in_python_syntax(text, _IN_MODULES)
     tree = substituted(_Reader(source, names).tree(_syntax_of(source), 0), {})
     check_constants(tree)
     return tree

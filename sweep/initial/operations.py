@@ -13,7 +13,7 @@ from gmpy2 import mpc, mpfr
 from sweep.numeric import BigNumber, Inexact
 
 Function = Callable[[BigNumber], BigNumber]
-Table = dict[str, Callable[..., BigNumber]]  # each operation by name, on numbers or on arrays
+Operations = dict[str, Callable[..., BigNumber]]  # each operation by name, on numbers or on arrays
 
 LARGEST_CONSTANT = 1e100
 with gmpy2.context():  # not that of whoever imports this
@@ -63,7 +63,7 @@ def _real_or_mpmath(name: str) -> Function:
     return lambda x: _by_mpmath(name, x) if type(x) is mpc else real(x)
 
 
-FUNCTIONS: Table = {
+FUNCTIONS: Operations = {
     "exp": _bounded(gmpy2.exp, off_axis_only=True),
     "log": gmpy2.log,
     "sqrt": gmpy2.sqrt,
@@ -76,7 +76,7 @@ FUNCTIONS: Table = {
     "max": max,
     "min": min,
 }
-_OPERATORS: Table = {
+_OPERATORS: Operations = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -93,7 +93,7 @@ def _power(base: BigNumber, exponent: BigNumber) -> BigNumber:
     return gmpy2.nan() if base == 1 and not gmpy2.is_finite(exponent) else base**exponent
 
 
-ON_NUMBERS: Table = {
+ON_NUMBERS: Operations = {
     **_OPERATORS,
     **FUNCTIONS,
     "^": _power,
@@ -122,7 +122,7 @@ ON_COMPLEX_NUMBERS = {name: _tamed(operation) for name, operation in ON_NUMBERS.
 
 
 @functools.cache
-def on_arrays() -> Table:
+def on_arrays() -> Operations:
     import scipy.special
 
     return {
@@ -140,7 +140,7 @@ def on_arrays() -> Table:
 
 
 @functools.cache
-def past_overflow() -> Table:
+def past_overflow() -> Operations:
     """Complex operations with one unsigned infinity; NumPy's make NaN of 1 / (inf + inf i)."""
 
     def extended(name: str) -> Callable[..., Inexact]:

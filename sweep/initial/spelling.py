@@ -46,7 +46,7 @@ _TOWERS = (
 )
 
 
-def source_of(text: str, names: Collection[str]) -> str:
+def in_python_syntax(text: str, names: Collection[str]) -> str:
     """The text in Python's syntax. `names` are those that may follow a module, as in np.exp."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"is longer than {MAX_LENGTH} characters")

@@ -8,7 +8,7 @@ from typing import Any
 from sweep.errors import InputError
 from sweep.inputs.text import plain_text, shown
 
-Table = dict[str, Any]  # as tomllib gives it; the reader of each key checks its value
+TomlTable = dict[str, Any]  # as tomllib gives it; the reader of each key checks its value
 
 _CLOSE = 0.75  # one letter in four may be wrong
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -53,7 +53,7 @@ def truth(value: object) -> bool:
     return _TRUTHS[word]
 
 
-def keyed(table: object, keys: Collection[str]) -> Table:
+def keyed(table: object, keys: Collection[str]) -> TomlTable:
     """A table with each of its keys in the standard spelling."""
     if not isinstance(table, dict):
         raise InputError(f"must be a table of keys, not {shown(table)}")

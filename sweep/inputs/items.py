@@ -46,7 +46,7 @@ def items_of(value: object, limit: int, *, ordered: bool = False) -> list[object
     return items
 
 
-def listed(value: object) -> list[object]:
+def as_list(value: object) -> list[object]:
     if isinstance(value, list) and not value:
         raise InputError("is an empty list; give at least one value")
     return value if isinstance(value, list) else [value]

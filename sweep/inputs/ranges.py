@@ -9,7 +9,7 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.inputs.choices import keyed, required
-from sweep.inputs.items import listed
+from sweep.inputs.items import as_list
 from sweep.inputs.rounding import distinct, even_spacing
 from sweep.inputs.text import plain_text, shown
 from sweep.inputs.values import brief, number
@@ -71,13 +71,15 @@ def _stretch(item: object, limit: int, default_step: int | None) -> Doubles:
 
 def _flattened(items: list[object]) -> list[object]:
     """A list within the list, as from [np.linspace(0, 1, 5), 2], counts as its items."""
-    return [part for item in items for part in (listed(item) if isinstance(item, list) else [item])]
+    return [
+        part for item in items for part in (as_list(item) if isinstance(item, list) else [item])
+    ]
 
 
 def axis(value: object, limit: int, default_step: int | None = None) -> Doubles:
     """The sorted values of a number, a range, or a list of those, distinct beyond rounding."""
     parts, total = [], 0
-    for item in _flattened(listed(value)):
+    for item in _flattened(as_list(value)):
         parts.append(_stretch(item, limit, default_step))
         total += len(parts[-1])
         if total > limit:

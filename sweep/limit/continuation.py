@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.initial.formula import Formula
 from sweep.initial.tree import split
-from sweep.limit.terrain import NEGLIGIBLE, ROUNDING, Terrain, parts
+from sweep.limit.terrain import FAINT, ROUNDOFF, Terrain, parts
 from sweep.numeric import Complexes, Doubles, Mask
 
 _FAINT = 1e-6  # a term this far below its sum is watched apart, lest rounding hide its poles
@@ -66,7 +66,7 @@ class Continuation:
         blur = np.spacing(np.abs(xi.real)) / radius
         series = _series(self.terrain.shape, circles)
         # The flow feels A' through y A' / A, which should change by less than 1 over the disc.
-        amplitude = series[:, 0] + NEGLIGIBLE * self.height
+        amplitude = series[:, 0] + FAINT * self.height
         tame = _bending(series) * (1 + xi.imag / radius) <= amplitude
         tame &= _is_analytic(series, self.height, blur)
         if self.terrain.velocity:
@@ -93,7 +93,7 @@ def _bending(series: Doubles) -> Doubles:
 def _is_analytic(series: Doubles, height: float, blur: Doubles) -> Mask:
     """The blur is the rounding of the circle's points, over its radius."""
     negative_powers = series[:, _ORDERS[-1] + 1 :].max(axis=1)
-    noise = ROUNDING * height + np.minimum(blur, _WORST_BLUR) * series[:, 1]
+    noise = ROUNDOFF * height + np.minimum(blur, _WORST_BLUR) * series[:, 1]
     return negative_powers <= _ANALYTIC * series.max(axis=1) + noise
 
 

@@ -17,7 +17,7 @@ from sweep.initial.wave import Wave
 from sweep.limit.continuation import Continuation
 from sweep.limit.front import Front, History, history_of
 from sweep.limit.hodograph import meeting
-from sweep.limit.terrain import ROUNDING, Terrain
+from sweep.limit.terrain import ROUNDOFF, Terrain
 from sweep.numeric import Complexes, Doubles
 
 TOLERANCE = 1e-9  # of rho over the height squared, and of the velocity over the height
@@ -61,7 +61,7 @@ def _at_start(terrain: Terrain, x: Doubles) -> tuple[Complexes, Doubles]:
     """p and its error at rising x, as the other functions here give them."""
     velocity = finite_values(terrain.velocity, x) if terrain.velocity else 0
     p = np.asarray(_amplitude(terrain, x) + 0.5j * velocity, complex)
-    return p, np.full(len(x), ROUNDING * terrain.height)
+    return p, np.full(len(x), ROUNDOFF * terrain.height)
 
 
 def _later(past: History, x: Doubles, time: float) -> tuple[Complexes, Doubles]:
@@ -82,7 +82,10 @@ def _later(past: History, x: Doubles, time: float) -> tuple[Complexes, Doubles]:
     body = np.append(front.joined, False)[interval]
     p[body], error[body] = _in_body(past.data, front, nodes, xi, x[body], rounding[body])
     if time < terrain.fold_time:
-        p[~body], error[~body] = _in_tail(past.data, x[~body], time), ROUNDING * terrain.height
+        p[~body], error[~body] = (
+            _in_tail(past.data, x[~body], time),
+            ROUNDOFF * terrain.height,
+        )
     return p, error
 
 
@@ -111,7 +114,7 @@ def _flown_from(
         velocity = terrain.velocity.on_array(s).real
         stretch = 1 + time * terrain.shear.on_array(s).real if terrain.shear else 1.0
         miss = s + time * velocity - x
-        arrived = np.abs(miss) <= ROUNDING * (np.abs(s) * stretch + np.abs(x) + terrain.width)
+        arrived = np.abs(miss) <= ROUNDOFF * (np.abs(s) * stretch + np.abs(x) + terrain.width)
         if arrived.all():
             break
         s = np.where(arrived, s, s - miss / stretch)
@@ -145,7 +148,7 @@ def _in_body(
     xi, tangent, doubt = solved(x, guess(x))
     p = data.P(xi)
     moved = data.P(xi + doubt + np.abs(tangent) * rounding)
-    return p, np.abs(moved - p) + ROUNDING * np.maximum(np.abs(p), data.height)
+    return p, np.abs(moved - p) + ROUNDOFF * np.maximum(np.abs(p), data.height)
 
 
 def _newton(

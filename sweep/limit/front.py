@@ -17,7 +17,7 @@ import numpy as np
 from sweep.initial.wave import Wave
 from sweep.limit.continuation import Continuation
 from sweep.limit.hodograph import Meeting, meeting
-from sweep.limit.terrain import ROUNDING, Terrain, terrain_of
+from sweep.limit.terrain import ROUNDOFF, Terrain, terrain_of
 from sweep.numeric import Complexes, Doubles, Mask
 
 _NODE_TURN, _STEP_TURN = 0.25, 1.2  # the most that log(slope) may change; a cell's sum is below 2π
@@ -153,7 +153,7 @@ def _projected(
         shift = (time - known.t) / (2 * known.slope)
         if data.terrain.even:
             shift.real[xi.real == 0] = 0
-        far = ~(np.abs(shift) <= _SLACK * np.clip(xi.imag, ROUNDING * gaps, gaps))
+        far = ~(np.abs(shift) <= _SLACK * np.clip(xi.imag, ROUNDOFF * gaps, gaps))
         if not far.any():
             return xi, known
         xi[far] += shift[far]

@@ -27,7 +27,7 @@ import scipy.special
 from numpy.polynomial import legendre
 
 from sweep.limit.continuation import Continuation
-from sweep.limit.terrain import ROUNDING
+from sweep.limit.terrain import ROUNDOFF
 from sweep.numeric import Complexes, Doubles, Indices
 
 _ORDER = 20
@@ -115,10 +115,10 @@ def _integrals(data: Continuation, xi: Complexes, panels: int) -> Meeting:
     slope = (R_end**3 / amplitude + rise_a[:, -1, -1] * integral(G_p + G_q.conj())) / 2j
     # The data are differentiated, but G is only integrated, which Gauss's rule does to twice the
     # order.
-    noise = ROUNDING * (data.height + np.abs(end - other_end)) / np.abs(amplitude)
+    noise = ROUNDOFF * (data.height + np.abs(end - other_end)) / np.abs(amplitude)
     of_data = _unresolved(both, both) + (0 if b is a else _unresolved(a - b, both))
     defect = np.maximum(of_data - noise, np.maximum(_unresolved(G, G) - noise, 0) ** 1.5)
-    return Meeting(t, x + 2 * end.imag * t + drift.real, end, slope, np.maximum(defect, ROUNDING))
+    return Meeting(t, x + 2 * end.imag * t + drift.real, end, slope, np.maximum(defect, ROUNDOFF))
 
 
 def _hypergeometric(m: Complexes) -> tuple[Complexes, Complexes, Complexes, Complexes]:

@@ -23,8 +23,8 @@ from sweep.limit.derivative import ZERO, derivative
 from sweep.limit.periods import period_of
 from sweep.numeric import Doubles, Mask
 
-ROUNDING = 1e-14  # of a formula in double precision, over its height, with room for cancellation
-NEGLIGIBLE = 1e-9  # of the height, or of the speed if that is more: a fainter A is a tail
+ROUNDOFF = 1e-14  # of a formula in double precision, over its height, with room for cancellation
+FAINT = 1e-9  # of the height, or of the speed if that is more: a fainter A is a tail
 _STRONGEST_TAIL = 1e-4  # of the height; free flight is exact to about the square of this
 _REACH = 1e12  # a body ends here, if the data tend to a constant
 _FAR = np.geomspace(FURTHEST, _REACH, 512)[1:]
@@ -131,18 +131,18 @@ class Terrain:
         if undefined.any():
             where = min(x[undefined], key=abs)
             raise InputError(f"{self._name} is undefined or too large at x = {where:.6g}")
-        if not values.min() >= -ROUNDING * values.max() or not values.max() > 0:
+        if not values.min() >= -ROUNDOFF * values.max() or not values.max() > 0:
             raise self._not_positive(values.min(), x[values.argmin()])
         # A zero that it only touches falls between the points, and shows as a sharp dip.
         lower, higher = np.sort([values[:-2], values[2:]], axis=0)
-        is_dip = (values[1:-1] <= np.minimum(lower, higher / 2)) & (lower > ROUNDING * values.max())
+        is_dip = (values[1:-1] <= np.minimum(lower, higher / 2)) & (lower > ROUNDOFF * values.max())
         for j in np.flatnonzero(is_dip & (not is_positive(self.shape.tree))):
             lowest = scipy.optimize.minimize_scalar(
                 lambda shift, x=x[j + 1]: self.shape.on_array(np.array([x + shift]))[0],
                 bounds=x[[j, j + 2]] - x[j + 1],
                 options={"xatol": 1e-9 * (x[j + 2] - x[j])},
             )
-            if lowest.fun <= ROUNDING * values.max():
+            if lowest.fun <= ROUNDOFF * values.max():
                 raise self._not_positive(0, round(x[j + 1] + lowest.x, 6) + 0.0)
         if switches(self.shape.tree) and not self.period:
             _refuse_kinks(self._name, Wave(self.shape).survey().kinks)
@@ -156,7 +156,7 @@ class Terrain:
     def _least(self, x: Doubles) -> Doubles | float:
         """The rounding of V hides a fainter A."""
         speed = np.nan_to_num(np.abs(self.velocity.on_array(x))) if self.velocity else 0.0
-        return NEGLIGIBLE * np.maximum(self.height, speed)
+        return FAINT * np.maximum(self.height, speed)
 
     def _bodies(self, x: Doubles) -> Doubles:
         def excess(at: Doubles) -> Doubles:
@@ -180,7 +180,7 @@ class Terrain:
 
     def _check_phase(self, phase: Formula) -> None:
         name, strength = f"the phase {shown(phase.text)}", self.shape.on_array(self.x) / self.height
-        x = self.x[strength > NEGLIGIBLE]
+        x = self.x[strength > FAINT]
         undefined = ~np.isfinite(finite_values(phase, x, np.ones(len(x))))
         if undefined.any():
             raise InputError(f"{name} is undefined at x = {min(x[undefined], key=abs):.6g}")

@@ -17,8 +17,8 @@ from sweep.methods.keys import TOLERANCE
 from sweep.methods.protocol import Key, Transform
 from sweep.numeric import Doubles
 from sweep.scattering.data import Recipe
-from sweep.scattering.direct.general.problem import AnyData
-from sweep.scattering.direct.spectrum import Scattering
+from sweep.scattering.direct.bell.recipe import OneHump
+from sweep.scattering.direct.general.recipe import AnyData
 from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start
 
@@ -69,7 +69,7 @@ class ByScattering(Transform):
         if not wave:
             raise InputError("u_ist is the solution by inverse scattering already; remove this run")
         try:
-            fast = Scattering.checked(wave, self.tolerance)
+            fast = OneHump.checked(wave, self.tolerance)
         except Unsuited as unfit:
             return self._general(wave, t, unfit)
         if self.radiation and _is_spoilt(fast, self.tolerance):

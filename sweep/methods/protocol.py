@@ -76,13 +76,13 @@ class Method(abc.ABC):
         """Of a whole run from checked data. It may overflow; see `timings.bounded`."""
 
 
-class State(Protocol):
+class SolverState(Protocol):
     """All that a solver needs to go on. It is a checkpoint: dataclasses, arrays and numbers."""
 
     frames: list[Frame]  # one for each time that has been reached
 
 
-AnyState = TypeVar("AnyState", bound=State)
+AnyState = TypeVar("AnyState", bound=SolverState)
 
 
 class Solver(Protocol[AnyState]):

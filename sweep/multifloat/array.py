@@ -64,7 +64,7 @@ class Array:
         return by_number.reshape(-1, *self.data.shape[1:3])[: self.size]
 
 
-def split(terms: Doubles, limbs: int) -> Doubles:
+def limbs_of_sums(terms: Doubles, limbs: int) -> Doubles:
     """The carried limbs of sums of doubles, each sum running along the last axis."""
     if limbs == 1:
         return functools.reduce(np.add, np.moveaxis(terms, -1, 0))[..., None]
@@ -89,7 +89,7 @@ def _nearest_multiple(values: Doubles, grid: float) -> Doubles:
 def limbs_of_doubles(values: Inexact, limbs: int) -> Doubles:
     """The shape (size, parts, limbs) from real or complex doubles."""
     parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
-    return split(np.stack(parts, axis=1, dtype=float)[..., None], limbs)
+    return limbs_of_sums(np.stack(parts, axis=1, dtype=float)[..., None], limbs)
 
 
 def limbs_of_numbers(values: Iterable[BigNumber], limbs: int, *, parts: int = 2) -> Doubles:

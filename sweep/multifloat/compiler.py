@@ -177,7 +177,7 @@ def _numba_type(value: Any) -> Any:
     return getattr(value, "_numba_type_", None) or numba.typeof(value)
 
 
-def bound(kernel: Any, *arguments: Any, integers: int = 0) -> Call:
+def prepared(kernel: Any, *arguments: Any, integers: int = 0) -> Call:
     """A kernel with its first arguments given, and that many integers to come.
 
     Numba then picks the compiled form once and not at each call, where it costs as much as a

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.multifloat.array import Array, constants, table_of
-from sweep.multifloat.compiler import Call, bound
+from sweep.multifloat.compiler import Call, prepared
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.passes import ACROSS, forward_passes, inverse_passes
 from sweep.multifloat.tables import (
@@ -30,7 +30,7 @@ _BLOCK = LANES * LANES
 _CACHED_BYTES = 16 * 1024  # a block this small stays in the first-level cache through its passes
 
 
-class Transform(Protocol):
+class Fft(Protocol):
     modes: NDArray[np.int64]
 
     def forward(self, u: Array) -> None: ...
@@ -42,7 +42,7 @@ class Transform(Protocol):
 
 
 @functools.lru_cache(maxsize=4)
-def transform(size: int, limbs: int) -> Transform:
+def fft_of(size: int, limbs: int) -> Fft:
     return _MixedRadix(size, limbs) if fast_size(size) == size else _Bluestein(size, limbs)
 
 
@@ -122,7 +122,7 @@ class _MixedRadix:
 
     def calls(self, u: Array, v: Array) -> tuple[Call, Call]:
         tables = self._arguments
-        return bound(forward_passes, u, *tables), bound(inverse_passes, v, *tables)
+        return prepared(forward_passes, u, *tables), prepared(inverse_passes, v, *tables)
 
 
 class _Bluestein:

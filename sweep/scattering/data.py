@@ -16,7 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from sweep.numeric import Complexes
-from sweep.scattering.direct.reflection import Continuum
+from sweep.scattering.direct.bell.reflection import Continuum
 from sweep.scattering.discrete import Solitons
 
 # Numbers as (mantissa, exponent), in plain integers, so that they are safe to read from a store.

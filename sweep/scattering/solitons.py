@@ -169,9 +169,9 @@ def _numbers(name: str, values: object) -> list[ExactComplex]:
     return numbers
 
 
-Source = Ensemble | GivenSolitons
+SolitonSource = Ensemble | GivenSolitons
 
 
-def solitons_of(source: Source) -> Solitons:
+def solitons_of(source: SolitonSource) -> Solitons:
     """The data, with the precision to evaluate u to a double over any ordinary range of x and t."""
     return remembered(source).solitons

@@ -25,9 +25,9 @@ from sweep.numeric import Doubles
 from sweep.solvers import growth, rules
 from sweep.solvers.adaptive import AdaptiveSolve, SolveState, TooFine
 from sweep.solvers.data import InitialData
+from sweep.solvers.exact_period import exact_period
 from sweep.solvers.frames import Frame
 from sweep.solvers.noise import TWINS, Noise
-from sweep.solvers.period import period_of
 from sweep.solvers.probes import Sightings, separation
 from sweep.solvers.settings import MAX_PDE_LIMBS, ToTolerance
 from sweep.solvers.work import NEXT_SOLVE, foresee
@@ -109,7 +109,7 @@ class ControlledRun:
         data, digits = self.data, growth.digits_lost(self.data, self._duration)
         far = math.log10(1 + max(map(abs, self._window)))
         limbs = growth.limbs_to_withstand(digits + far, self._target / data.height) + 1
-        self._period, mismatch = period_of(data, limbs)
+        self._period, mismatch = exact_period(data, limbs)
         if _BOUND_MARGIN * mismatch * 10**digits < _HARMLESS_SHARE * self._target:
             self._faint_mismatch = mismatch
         elif not self.noise.is_rounding:

@@ -18,7 +18,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.text import shown
 from sweep.inputs.values import Domain
 from sweep.numeric import BigNumber, Doubles, Inexact
-from sweep.scattering.solitons import Source
+from sweep.scattering.solitons import SolitonSource
 from sweep.solvers.kinds import Kind, Scales, kind_of
 from sweep.solvers.settings import Start
 
@@ -27,7 +27,7 @@ _SHARP = 2  # a profile is sharp if its spectrum is this much wider than its wid
 
 @dataclass(frozen=True)
 class InitialData:
-    source: Source | Wave
+    source: SolitonSource | Wave
     start: Start
     domain: Domain | None = None  # of a periodic problem
     backward: bool = False  # conjugated, so that it evolves as the source does in negative time

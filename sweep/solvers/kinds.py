@@ -24,7 +24,7 @@ from sweep.numeric import BigNumber, Doubles, Inexact
 from sweep.scattering.inverse.evaluation import distinct_points
 from sweep.scattering.inverse.nsoliton import dressed, initial_limbs, support
 from sweep.scattering.line import Line
-from sweep.scattering.solitons import Ensemble, GivenSolitons, Source, solitons_of
+from sweep.scattering.solitons import Ensemble, GivenSolitons, SolitonSource, solitons_of
 from sweep.solvers.settings import Start
 
 _HALF_WIDTH = 0.7  # over height / slope: 0.71 for the Gaussian, 0.66 for sech
@@ -52,7 +52,7 @@ class Kind(Protocol):
         """The data, if their values come from a shape and a phase."""
 
     @property
-    def solitons(self) -> Source | None:
+    def solitons(self) -> SolitonSource | None:
         """The data, if their values come from a dressing."""
 
     @property
@@ -89,7 +89,7 @@ class Kind(Protocol):
         """At the precision of the gmpy2 context and of these limbs; negligible ones may be 0."""
 
 
-def kind_of(source: Source | Wave, start: Start, domain: Domain | None) -> Kind:
+def kind_of(source: SolitonSource | Wave, start: Start, domain: Domain | None) -> Kind:
     match source:
         case GivenSolitons():
             return _Given(source)
@@ -192,7 +192,7 @@ class _General(_Shaped):
 
 @dataclass(frozen=True)
 class _Dressed:
-    solitons: Source
+    solitons: SolitonSource
 
     wave = None
     general = None

@@ -10,7 +10,7 @@ from gmpy2 import mpc, mpfr
 
 from sweep.initial.seam import Blend
 from sweep.inputs.exact import to_mpfr
-from sweep.multifloat.array import limbs_of_numbers, round_to_doubles, split
+from sweep.multifloat.array import limbs_of_numbers, limbs_of_sums, round_to_doubles
 from sweep.multifloat.limbs import power_of_two_above, precision
 from sweep.multifloat.tables import working_context
 from sweep.numeric import BigNumber, Doubles
@@ -41,7 +41,7 @@ def sampled(
 def held_in_range(values: Doubles, unit: float, margin: float = 1.0) -> tuple[Doubles, float]:
     """The same solution as limbs and a unit that bounds √(Σ|u|²) times the margin."""
     factor = power_of_two_above(max(np.linalg.norm(round_to_doubles(values)) * margin, 2.0**-40))
-    return split(values / factor, values.shape[-1]), unit * factor
+    return limbs_of_sums(values / factor, values.shape[-1]), unit * factor
 
 
 def _periodised(

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from sweep.inputs.exact import to_mpfr
 from sweep.multifloat.array import Array, constants, round_to_doubles
-from sweep.multifloat.compiler import Call, bound, inlined, kernel
-from sweep.multifloat.fft import transform
+from sweep.multifloat.compiler import Call, inlined, kernel, prepared
+from sweep.multifloat.fft import fft_of
 from sweep.multifloat.lanes import backwards, gather
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.number import Value, Values, abs2, carry, rounded, where
@@ -65,7 +65,7 @@ class Spectral:
     def __init__(self, mesh: Mesh, limbs: int) -> None:
         self.mesh, self.limbs = mesh, limbs
         self.headroom = power_of_two_above(math.sqrt(mesh.size))
-        self._fft = transform(mesh.size, limbs)
+        self._fft = fft_of(mesh.size, limbs)
         self._modes = self._fft.modes
         with working_context(limbs):
             self._undo = gmpy2.mpfr(self.headroom) / mesh.resolution
@@ -107,9 +107,9 @@ class Spectral:
         if self.mesh.even:
             tables = [Array.zeros(self.mesh.size, self.limbs, table=True) for _ in range(2)]
             _pair_factors(*tables, factors, self._twist, *self._pairing)
-            product = bound(_mix_pairs, self.result, self.source, *tables, *self._pairing)
+            product = prepared(_mix_pairs, self.result, self.source, *tables, *self._pairing)
         else:
-            product = bound(multiply, self.result, self.source, factors)
+            product = prepared(multiply, self.result, self.source, factors)
         forward, inverse = self._transforms
         return [forward, product, inverse]
 

@@ -14,7 +14,7 @@ from gmpy2 import mpfr
 from sweep.errors import SweepError
 from sweep.inputs.exact import to_mpfr
 from sweep.multifloat.array import Array, constants
-from sweep.multifloat.compiler import Call, bound, kernel
+from sweep.multifloat.compiler import Call, kernel, prepared
 from sweep.multifloat.elementary import cis
 from sweep.multifloat.lanes import any_lane
 from sweep.multifloat.limbs import power_of_two_above
@@ -55,7 +55,7 @@ class SplitStep:
             if gain > _MAX_GAIN:
                 raise SweepError("dt is so long that a step turns the phase without limit")
             table = constants([rate / gain], self.spectral.limbs, parts=1)
-        return bound(_rotate, out, self.spectral.result, table, gain, scale)
+        return prepared(_rotate, out, self.spectral.result, table, gain, scale)
 
     def _prepare(self, dt: Fraction) -> None:
         self._calls, self._dt, spectral = [], dt, self.spectral

@@ -69,10 +69,10 @@ SPLITTINGS = {
 }
 
 
-Stages = list[tuple[Fraction, Fraction]]
+_Stages = list[tuple[Fraction, Fraction]]
 
 
-def merged_stages(splitting: Splitting) -> tuple[Stages, Stages, Stages]:
+def merged_stages(splitting: Splitting) -> tuple[_Stages, _Stages, _Stages]:
     """(rotation, dispersion) pairs, with like flows merged where two steps meet.
 
     n steps are the first list, the second n - 1 times, the third, and `splitting.rotations[-1]`.

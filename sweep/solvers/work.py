@@ -31,7 +31,7 @@ _MOMENTS = 20  # at which the mesh is foreseen
 
 
 @dataclass(frozen=True)
-class Forecast:
+class RunForecast:
     """Of a whole run. A stage is one pair of FFTs, with the two flows between them."""
 
     stages: float  # of all its solves
@@ -49,7 +49,7 @@ def foresee(
     duration: float,
     outputs: int,
     window: tuple[float, float] = (-1, 1),
-) -> Forecast:
+) -> RunForecast:
     """For a run to the time `duration`, with that many output times and its x in the window.
 
     Scales that a double cannot hold raise OverflowError or ZeroDivisionError.
@@ -80,7 +80,7 @@ def foresee(
     elif _digits_short(data, duration, settings.tolerance) > 0:
         obstacle = f"more digits than the limit of {MAX_PDE_LIMBS} limbs holds"
     totals = float(stages.sum()), float(stages @ points[1:])
-    return Forecast(*totals, limbs, float(points[0]), float(points[-1]), 2 + twins, obstacle)
+    return RunForecast(*totals, limbs, float(points[0]), float(points[-1]), 2 + twins, obstacle)
 
 
 class _Sketch(InitialData):

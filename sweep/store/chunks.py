@@ -12,7 +12,7 @@ from sweep.errors import SweepError
 from sweep.numeric import Mask
 from sweep.store.locations import Location
 from sweep.store.schema import Json
-from sweep.store.trees import Stamp, Tree
+from sweep.store.trees import FileTree, Stamp
 
 Index = tuple[int, ...]
 Region = tuple[slice, ...]
@@ -41,7 +41,7 @@ class ChunkedArray:
     them. `zarr` is the array as it is stored.
     """
 
-    def __init__(self, tree: Tree, name: str, metadata: Json, dims: Sequence[str]) -> None:
+    def __init__(self, tree: FileTree, name: str, metadata: Json, dims: Sequence[str]) -> None:
         self.name, self._tree = name, tree
         options: Json = {"metadata": dict(metadata), "config": {"write_empty_chunks": True}}
         self.zarr = zarr.Array(zarr.AsyncArray(store_path=tree.place(name), **options))

@@ -26,7 +26,7 @@ def _holds_exactly(array: Json, dtype: str) -> bool:
     return stored.startswith(("int", "uint", "float", "bool"))
 
 
-def misfit(schema: Schema, metadata: Metadata) -> str | None:
+def why_not_whole(schema: Schema, metadata: Metadata) -> str | None:
     """Why these arrays do not make a whole store, if they do not."""
     lacking = [name for name in schema.variables if name not in metadata]
     if lacking:

@@ -27,7 +27,7 @@ from sweep.store.schema import (
     Schema,
     key_encoding_of,
 )
-from sweep.store.trees import Archive, Tree, tree_at
+from sweep.store.trees import Archive, FileTree, tree_at
 from sweep.store.variables import FIELDS
 from sweep.study.problem import ProblemIdentity
 
@@ -42,7 +42,7 @@ class Layout:
 
     root: Location
     document: Json
-    tree: Tree
+    tree: FileTree
     mended: bool = False  # whether the holder of the lock has just made it sound
 
     @property
@@ -89,7 +89,7 @@ class Layout:
         """Why this is not a whole store, if it is not: it is then only fit to be read."""
         if "problem" not in self.attributes:
             return "it lacks the attribute `problem`, as a join of different problems does"
-        return conformity.misfit(self.schema, self.metadata)
+        return conformity.why_not_whole(self.schema, self.metadata)
 
     def check_whole(self) -> None:
         if self.misfit:
@@ -247,7 +247,7 @@ def _parsed(content: bytes | None) -> Json | None:
     return document if isinstance(document, dict) else None
 
 
-def _own_metadata(tree: Tree) -> Json:
+def _own_metadata(tree: FileTree) -> Json:
     names = sorted(tree.entries() - {WORK_GROUP})
     documents = {name: _parsed(tree.document(f"{name}/zarr.json")) for name in names}
     return {name: document for name, document in documents.items() if document}
@@ -272,7 +272,7 @@ def _half_made(root: Path, names: set[str]) -> bool:
     )
 
 
-def _recovered_root(root: Location, tree: Tree) -> Json:
+def _recovered_root(root: Location, tree: FileTree) -> Json:
     """The copy of the root metadata, provided that the arrays' own metadata bears it out."""
     copy, own = _parsed(tree.document(ROOT_COPY)), _own_metadata(tree)
     if copy and own:

@@ -23,19 +23,19 @@ LEAST_MARK = 2**31
 
 
 @dataclass(frozen=True)
-class Origin:
+class Provenance:
     """A problem or a run, as canonical text, and the numbers that this leaves open."""
 
     texts: Mapping[str, str]
     names: list[str]
 
     @classmethod
-    def of_problem(cls, problem: ProblemIdentity) -> "Origin":
+    def of_problem(cls, problem: ProblemIdentity) -> "Provenance":
         amplitude = ["amplitude"] if "profile" in problem.data else []
         return cls(problem.data, amplitude + problem.named_in(*problem.data.values()))
 
     @classmethod
-    def of_run(cls, run: Mapping[str, str], problem: ProblemIdentity) -> "Origin":
+    def of_run(cls, run: Mapping[str, str], problem: ProblemIdentity) -> "Provenance":
         return cls(run, problem.named_in(run.get("perturbation", "")))
 
     def marks(self, numbers: Mapping[str, np.ndarray | float]) -> np.ndarray:
@@ -61,11 +61,11 @@ def expected_marks(layout: Layout) -> dict[str, np.ndarray]:
     numbers: dict[str, np.ndarray | float] = {name: float(v) for name, v in identity.fixed.items()}
     numbers |= {dim: across(axes[dim], (dim,), schema.case) for dim in schema.case}
     shape = [len(axes[dim]) for dim in schema.case]
-    of_problem = np.broadcast_to(Origin.of_problem(identity).marks(numbers), shape)
+    of_problem = np.broadcast_to(Provenance.of_problem(identity).marks(numbers), shape)
     of_runs = np.full((len(axes["run"]), *shape), np.nan)
     for row, label in enumerate(axes["run"].tolist()):
         if label in layout.run_identities:
-            of_runs[row] = Origin.of_run(layout.run_identities[label], identity).marks(numbers)
+            of_runs[row] = Provenance.of_run(layout.run_identities[label], identity).marks(numbers)
     marks = {}
     for name, kind in MARKS.items():
         if kind in schema.kinds:

@@ -7,12 +7,12 @@ import xarray
 from xarray import Variable
 
 from sweep.inputs.text import shown
-from sweep.store.marks import LEAST_MARK, Origin, refusal
+from sweep.store.marks import LEAST_MARK, Provenance, refusal
 from sweep.store.schema import FORMAT_NAME
 from sweep.store.variables import AXES, MARKS
 from sweep.study.problem import ProblemIdentity
 
-Labelled = xarray.Dataset | xarray.DataArray
+_Labelled = xarray.Dataset | xarray.DataArray
 
 _AGREEMENT = 1e-10  # between doubles that were made of one exact number
 _WITHIN_ONE_PROBLEM = ("N", "eps", "t", "x", "k")  # the dimensions along which no mark changes
@@ -23,9 +23,9 @@ def _expected(data: xarray.Dataset, run: str | None = None) -> Variable:
     """The marks that the attributes and labels give the problem or a run, as far as they say."""
     try:
         problem = ProblemIdentity.from_json(data.attrs["problem"])
-        origin = Origin.of_problem(problem)
+        origin = Provenance.of_problem(problem)
         if run is not None:
-            origin = Origin.of_run(json.loads(data.attrs["runs"])[run], problem)
+            origin = Provenance.of_run(json.loads(data.attrs["runs"])[run], problem)
         known = {name: Variable((), float(value)) for name, value in problem.fixed.items()}
         known |= {str(name): label.variable for name, label in data.coords.items()}
         labels = {name: known[name] for name in origin.names}
@@ -54,7 +54,7 @@ def _disagree(first: Variable, second: Variable) -> bool:
     return bool((abs(first - second) > 0).any())
 
 
-def _eps_conflict(data: Labelled) -> str | None:
+def _eps_conflict(data: _Labelled) -> str | None:
     """All that shows in one array of a store, or in cells of a format that had no marks."""
     eps = data.coords.get("eps")
     if eps is None or "N" not in eps.dims or eps.attrs.get("long_name") != AXES["eps"].long_name:
@@ -69,7 +69,7 @@ def _eps_conflict(data: Labelled) -> str | None:
     return "its values of eps are not those of one profile"
 
 
-def _conflict(data: Labelled) -> str | None:
+def _conflict(data: _Labelled) -> str | None:
     if data.attrs.get("format") == FORMAT_NAME and "problem" not in data.attrs:
         return "it has lost the attribute `problem`, as such a join does"
     if isinstance(data, xarray.DataArray) or not data.keys() & MARKS:
@@ -89,7 +89,7 @@ def _conflict(data: Labelled) -> str | None:
     return _eps_conflict(data)
 
 
-def check_one_problem(data: Labelled, name: object = "this dataset") -> None:
+def check_one_problem(data: _Labelled, name: object = "this dataset") -> None:
     """Refuse a join of different problems, or of different runs under one label.
 
     The data may be any part of a store or of a join, or be the user's own. No field is read.

@@ -21,10 +21,12 @@ from sweep.store.chunks import ChunkedArray, Index, frame_checksum
 from sweep.store.digests import Digests
 from sweep.store.layout import Layout
 from sweep.store.schema import SEALS
-from sweep.store.trees import Tree
+from sweep.store.trees import FileTree
 from sweep.store.variables import FIELDS, MEANS, SEALED_SETTINGS
 
-Cells = tuple[np.ndarray, ...]  # the places of some cells on each axis, as `np.nonzero` gives them
+_Places = tuple[
+    np.ndarray, ...
+]  # the places of some cells on each axis, as `np.nonzero` gives them
 
 _HALF = np.uint64(32)  # bits
 _VOUCHERS, _VOUCHER_BYTES = f"{SEALS}/vouchers", 8
@@ -57,7 +59,7 @@ class Sealer:
         self._labels = axes | {"run": np.array(list(map(digests.of_text, runs)), float)}
 
     def seals(
-        self, group: str, cells: Cells, values: Mapping[str, np.ndarray], fields: Digests
+        self, group: str, cells: _Places, values: Mapping[str, np.ndarray], fields: Digests
     ) -> Digests:
         """`values` has an entry, or a row along k, for each cell, as `fields` has a digest or 0."""
         dims = self._schema.dims(seal_name(group))
@@ -86,7 +88,7 @@ def voucher_for(root: Path, array: ChunkedArray, start: Index, fields: Digests) 
     return voucher([frame_checksum(path) or b"" for path in paths], fields)
 
 
-def read_vouchers(tree: Tree) -> set[bytes]:
+def read_vouchers(tree: FileTree) -> set[bytes]:
     content = tree.document(_VOUCHERS) or b""
     return {content[i : i + _VOUCHER_BYTES] for i in range(0, len(content), _VOUCHER_BYTES)}
 

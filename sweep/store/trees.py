@@ -29,7 +29,7 @@ Stamp = tuple[int, int, int]  # the size of a file, and two numbers that change 
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
-class Tree(Protocol):
+class FileTree(Protocol):
     """A key is the path of a file within the store, such as "u_pde/c.0.0.0.0"."""
 
     is_remote: bool  # whether a look at a file costs as much as reading it
@@ -80,7 +80,7 @@ class Directory:
 class _ReadOnlyStore(MemoryStore):
     """Has Zarr read through a tree, so that both take a failure for the same thing."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: FileTree) -> None:
         super().__init__(read_only=True)
         self._tree = tree
 
@@ -233,7 +233,7 @@ def _is_meant_as_zip(location: Location) -> bool:
         return file.read(4) == b"PK\x03\x04"
 
 
-def tree_at(root: Location) -> Tree:
+def tree_at(root: Location) -> FileTree:
     if isinstance(root, Path):
         return Archive(root) if root.is_file() else Directory(root)
     is_zipped = root.name.lower().endswith(".zip") and not root.text.startswith("zip:")

@@ -49,7 +49,7 @@ def check_problem(problem: Problem) -> None:
                 )
 
 
-def check_start(problem: Problem, run: Run, t: Doubles) -> None:
+def check_run(problem: Problem, run: Run, t: Doubles) -> None:
     """Check the run's data in each case that could make a difference."""
     scales = run.method.scales_to_check(run.start, has_phase=bool(problem.phase))
     axes = [*scales, *problem.axes_of(*problem.formulas, run.start.perturbation)]
@@ -77,5 +77,5 @@ class OneCase:
     def data(self, run: Run | None, t: Doubles) -> InitialData:
         check_problem(self.problem)
         if run:
-            check_start(self.problem, run, t)
+            check_run(self.problem, run, t)
         return initial_data(self.problem, run, self.case)

@@ -21,9 +21,9 @@ from sweep.inputs.items import items_of
 from sweep.inputs.text import at, shown
 from sweep.scattering.solitons import MAX_N, GivenSolitons
 
-Entry = ExactComplex | Formula  # a formula has its parameters left open
-Entries = Entry | tuple[Entry, ...]  # one for all k, or one for each
-Key = Literal["eigenvalues", "constants"]
+_Entry = ExactComplex | Formula  # a formula has its parameters left open
+_Entries = _Entry | tuple[_Entry, ...]  # one for all k, or one for each
+_Key = Literal["eigenvalues", "constants"]
 
 _KEPT_BITS = 512  # of a formula's value: it is evaluated again only for more
 _LARGEST = gmpy2.mpq(10) ** 1900
@@ -33,8 +33,8 @@ _LARGEST = gmpy2.mpq(10) ** 1900
 class SolitonFamily:
     """The N-solitons of a study, one for each N and each value of the parameters."""
 
-    eigenvalues: Entries
-    constants: Entries
+    eigenvalues: _Entries
+    constants: _Entries
     eps: Fraction
 
     @classmethod
@@ -74,7 +74,9 @@ class SolitonFamily:
     def member(self, N: int, values: Mapping[str, Fraction]) -> GivenSolitons:
         """It costs nothing until its numbers are read, and only then are they checked."""
         member = _Member(self, N, tuple((name.lower(), value) for name, value in values.items()))
-        return GivenSolitons(_Column(member, "eigenvalues"), _Column(member, "constants"), self.eps)
+        return GivenSolitons(
+            _LazyNumbers(member, "eigenvalues"), _LazyNumbers(member, "constants"), self.eps
+        )
 
     def texts(self, N: int) -> dict[str, str]:
         """Canonical ones, for a problem's identity. Numbers alone are put in the store's order."""
@@ -89,7 +91,7 @@ class SolitonFamily:
         return GivenSolitons.checked(_each(self.eigenvalues), _each(self.constants), self.eps)
 
 
-def _entries(key: Key, value: object, names: Collection[str]) -> Entries:
+def _entries(key: _Key, value: object, names: Collection[str]) -> _Entries:
     if not isinstance(value, list):
         with at(f"{key}:"):
             return _entry(value, names)
@@ -104,7 +106,7 @@ def _entries(key: Key, value: object, names: Collection[str]) -> Entries:
     return tuple(entries)
 
 
-def _entry(value: object, names: Collection[str]) -> Entry:
+def _entry(value: object, names: Collection[str]) -> _Entry:
     try:
         return exact_complex(value)
     except InputError:
@@ -116,11 +118,11 @@ def _entry(value: object, names: Collection[str]) -> Entry:
     return formula
 
 
-def _each(entries: Entry | Sequence[Entry]) -> Sequence[Entry]:
+def _each(entries: _Entry | Sequence[_Entry]) -> Sequence[_Entry]:
     return entries if isinstance(entries, Sequence) else [entries]
 
 
-def _text(entry: Entry) -> str:
+def _text(entry: _Entry) -> str:
     return entry.canonical() if isinstance(entry, Formula) else str(entry)
 
 
@@ -156,7 +158,9 @@ def _refuse_twins(eigenvalues: list[ExactComplex]) -> None:
             raise InputError(f"eigenvalues[{k}] repeats eigenvalues[{twin}]; they must differ")
 
 
-def _numbers(key: Key, entries: Entries, N: int, values: dict[str, Fraction]) -> list[ExactComplex]:
+def _numbers(
+    key: _Key, entries: _Entries, N: int, values: dict[str, Fraction]
+) -> list[ExactComplex]:
     numbers = []
     for k, entry in enumerate(entries if isinstance(entries, tuple) else [entries] * N):
         if isinstance(entry, Formula):
@@ -189,11 +193,11 @@ class _FormulaValue(ExactComplex):
 
 
 @dataclass(frozen=True)
-class _Column(Sequence[ExactComplex]):
+class _LazyNumbers(Sequence[ExactComplex]):
     """The eigenvalues or the constants of a member, made when they are first read."""
 
     member: _Member
-    key: Key
+    key: _Key
 
     def __len__(self) -> int:
         return self.member.N

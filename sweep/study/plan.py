@@ -59,7 +59,7 @@ class SteppingWork:
 
 
 @dataclass(frozen=True)
-class Field:
+class FieldWork:
     """One solution over the study's x and t: that of a run, or with none, the N-soliton."""
 
     run: Run | None
@@ -74,7 +74,7 @@ class ScatteringWork:
 
     case: Case
     spectrum_seconds: float
-    fields: list[Field]
+    fields: list[FieldWork]
     spectrum_wanted: bool = False  # whether the store is to be given its eigenvalues
 
     @property
@@ -145,7 +145,7 @@ class Plan:
                 recipe, cell_seconds = priced(number, self._stand_in(case))
                 new = ScatteringWork(case, recipe.seconds, [], bool(unkept[index]))
                 work = works.setdefault((recipe, *index), new)
-                work.fields.append(Field(run, method, spec.t[left[index]], cell_seconds))
+                work.fields.append(FieldWork(run, method, spec.t[left[index]], cell_seconds))
         yield from works.values()
 
     def breaking_work(self) -> list[list[Case]]:

@@ -27,7 +27,7 @@ from sweep.inputs.exact import rational
 from sweep.inputs.rounding import same_but_for_rounding, snapped
 from sweep.inputs.text import at, shown
 from sweep.inputs.values import readable
-from sweep.scattering.solitons import Ensemble, Source
+from sweep.scattering.solitons import Ensemble, SolitonSource
 from sweep.study.given_solitons import SolitonFamily
 from sweep.study.parameters import phase_template, shape_template
 
@@ -211,7 +211,7 @@ class Problem:
             values["eps"] = Computed("eps", Profile.eps, (self._bell(case), int(case["N"])))
         return formula.bound(values)
 
-    def source(self, case: Case) -> Source | Wave:
+    def source(self, case: Case) -> SolitonSource | Wave:
         if self.family:
             return self.family.member(int(case["N"]), self.values(case))
         if self.has_ensemble:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from sweep.errors import InputError
 from sweep.initial.formula import Formula
 from sweep.inputs.choices import choice, keyed
-from sweep.inputs.items import listed
+from sweep.inputs.items import as_list
 from sweep.inputs.text import at
 from sweep.inputs.values import readable
 from sweep.methods.keys import TOLERANCE
@@ -81,7 +81,7 @@ def _options(name: str, key: Key, value: object) -> list[object]:
     with at(f"{name}:"):
         if isinstance(value, list) and len(value) > 10 * MAX_RUNS:
             raise InputError(f"has more values than the limit of {MAX_RUNS} runs")
-        options = dict.fromkeys(map(key.read, listed(value) if _is_list(key, value) else [value]))
+        options = dict.fromkeys(map(key.read, as_list(value) if _is_list(key, value) else [value]))
     rank: Callable = _text if name == "perturbation" else lambda option: option
     return sorted(options, key=rank, reverse=key.falling)
 

@@ -13,7 +13,7 @@ from sweep.initial.profile import Profile
 from sweep.initial.spelling import as_stored
 from sweep.initial.tree import names_in
 from sweep.inputs import toml_file
-from sweep.inputs.choices import Table, keyed, required
+from sweep.inputs.choices import TomlTable, keyed, required
 from sweep.inputs.ranges import MAX_COORDINATE, axis, is_axis
 from sweep.inputs.rounding import snapped
 from sweep.inputs.text import at, plain_text, shown
@@ -21,7 +21,7 @@ from sweep.inputs.values import number, positive, whole
 from sweep.numeric import Doubles
 from sweep.scattering.solitons import MAX_N, solitons_of
 from sweep.solvers.data import InitialData
-from sweep.study.checks import check_problem, check_start, initial_data
+from sweep.study.checks import check_problem, check_run, initial_data
 from sweep.study.given_solitons import SolitonFamily
 from sweep.study.parameters import check_names, phase_template, shape_template
 from sweep.study.problem import Case, Problem, ProblemIdentity, in_case, in_order
@@ -111,7 +111,7 @@ def read_spec(text: str, name: str, *, stored: bool = False) -> Spec:
     for run in runs:
         with at(f"[pde.{run.name}]"):
             run.method.check_grid(t, x)
-            check_start(checked, run, t)
+            check_run(checked, run, t)
     return Spec(name, text, problem, t, x, tolerance, runs)
 
 
@@ -158,7 +158,7 @@ def _axes_and_fixed(numbers: _Numbers) -> tuple[dict[str, list[float]], dict[str
     return axes, fixed
 
 
-def _profile(table: Table, parameters: _Numbers) -> Problem:
+def _profile(table: TomlTable, parameters: _Numbers) -> Problem:
     if "eps" in table and "profile" not in table and "N" not in table:
         raise InputError("profile must be given with eps, or else eigenvalues and constants")
     required(table, "profile")
@@ -181,7 +181,7 @@ def _profile(table: Table, parameters: _Numbers) -> Problem:
     return Problem(shape_template(table["profile"], names), phase, None, *_axes_and_fixed(numbers))
 
 
-def _solitons(table: Table, parameters: _Numbers) -> Problem:
+def _solitons(table: TomlTable, parameters: _Numbers) -> Problem:
     clash = [key for key in _PROFILE_KEYS if key in table]
     if clash:
         raise InputError(

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep.multifloat.array import Array, round_to_doubles
-from sweep.multifloat.compiler import bound, kernel
+from sweep.multifloat.compiler import kernel, prepared
 from sweep.multifloat.elementary import exp, normalised, reciprocal
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import abs2, conj, dot, real, square, where
@@ -34,7 +34,7 @@ def drawn(rng, count, scale):
 def check(x, y, small, table, bits, width):
     out, doubles = LongArray(14, bits, width=width), Array.zeros(8 * width, 1)
     a, b = (LongArray.of(values, bits, width=width, parts=2) for values in (x, y + small))
-    bound(algebra, out, doubles, a, b, LongArray.of(table, bits))()
+    prepared(algebra, out, doubles, a, b, LongArray.of(table, bits))()
     x, y, (s, t) = np.array(x, object), np.array(y, object), table
     size, other = max(abs(x)), max(abs(y))
     both, norms = max(size, other), np.array([gmpy2.norm(z) for z in x])

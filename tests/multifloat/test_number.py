@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sweep.multifloat.array import Array, split
+from sweep.multifloat.array import Array, limbs_of_sums
 from sweep.multifloat.elementary import cis, exp, normalised, reciprocal
-from sweep.multifloat.fft import transform
+from sweep.multifloat.fft import fft_of
 from sweep.multifloat.limbs import LANES, limb_bits, precision, resolution, spacing
 from sweep.multifloat.number import abs2, conj, enlarge, narrowed, real, shrink, square
 
@@ -27,7 +27,7 @@ def random_limbs(seed, size, limbs, scale=0.7, extreme=False):
     draws = rng.uniform(-1, 1, (size, 2, limbs))
     draws = np.sign(draws) * (1 - 1e-9 * np.abs(draws)) if extreme else draws
     sizes = [scale, *(spacing(limbs, index) / 2 for index in range(limbs - 1))]
-    return split(draws * sizes, limbs)
+    return limbs_of_sums(draws * sizes, limbs)
 
 
 def exact(values):
@@ -91,7 +91,7 @@ def rescaling(out, a, b):
 @given(seed=seeds, lost=st.floats(0, 1))
 def test_a_tiny_pair_is_brought_to_full_size_and_fewer_limbs(limbs, fewer, seed, lost):
     scale = 2.0 ** -round(lost * (precision(limbs) - limb_bits(limbs)))
-    a, b = (split(random_limbs(seed + i, LANES, limbs) * scale, limbs) for i in range(2))
+    a, b = (limbs_of_sums(random_limbs(seed + i, LANES, limbs) * scale, limbs) for i in range(2))
     x, y = map(exact, results(rescaling, 2, fewer, a, b))
     assert all(0.5 <= max(abs(p), abs(q)) <= 1.5 for p, q in zip(x, y, strict=True))
     assert max(abs(x * exact(b) - y * exact(a))) <= 2 * scale * resolution(fewer)
@@ -101,7 +101,7 @@ def test_a_tiny_pair_is_brought_to_full_size_and_fewer_limbs(limbs, fewer, seed,
 @pytest.mark.parametrize("size", [64, 128, 192, 320, 2880, 4096, 5, 37, 100])
 def test_fft_agrees_with_the_sum_that_defines_it(size, limbs):
     values = random_limbs(size, size, limbs, 0.7 / size)
-    x, u, plan = exact(values), Array.from_limbs(values), transform(size, limbs)
+    x, u, plan = exact(values), Array.from_limbs(values), fft_of(size, limbs)
     roots = np.array([mpmath.expjpi(mpmath.mpf(-2 * j) / size) for j in range(size)])
     picks = np.random.default_rng(0).permutation(size)[:6]
     plan.forward(u)

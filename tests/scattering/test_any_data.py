@@ -16,7 +16,7 @@ from sweep.initial.wave import Wave
 from sweep.scattering import recipes
 from sweep.scattering.data import ScatteringData
 from sweep.scattering.direct.general import rounds
-from sweep.scattering.direct.general.problem import AnyData
+from sweep.scattering.direct.general.recipe import AnyData
 from sweep.scattering.inverse import solution
 from sweep.scattering.inverse.solution import Solution
 from sweep.scattering.line import Line

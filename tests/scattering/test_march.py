@@ -10,7 +10,7 @@ from scalar_dressing import scalar_dressing
 
 import sweep
 from sweep.initial.profile import Profile, bell_shape
-from sweep.scattering.direct.spectrum import Scattering
+from sweep.scattering.direct.bell.recipe import OneHump
 from sweep.scattering.inverse import lines
 from sweep.scattering.inverse.cost import Cuts
 from sweep.scattering.inverse.march import anchors, pace, row, taylor
@@ -52,7 +52,7 @@ def dressed(monkeypatch):
 def data_of(kind):
     if kind == "ensemble":
         return remembered(Ensemble(GAUSSIAN, 40))
-    return remembered(Scattering(GAUSSIAN, Fraction(1, 71), 12))
+    return remembered(OneHump(GAUSSIAN, Fraction(1, 71), 12))
 
 
 @functools.cache

@@ -7,7 +7,7 @@ import pytest
 
 import sweep
 from sweep.initial.wave import Wave
-from sweep.scattering.direct.spectrum import Scattering
+from sweep.scattering.direct.bell.recipe import OneHump
 from sweep.scattering.recipes import remembered
 
 IST = {"method": "inverse-scattering"}
@@ -20,7 +20,7 @@ HUMPS = [
 
 
 def recipe(profile, phase, eps=Fraction(1, 4)):
-    return Scattering.checked(Wave.checked(profile, phase=phase, eps=eps), 1e-8)
+    return OneHump.checked(Wave.checked(profile, phase=phase, eps=eps), 1e-8)
 
 
 @pytest.mark.parametrize(("profile", "phase"), HUMPS)

@@ -8,7 +8,7 @@ from support import reference
 
 import sweep
 from sweep.initial.profile import bell_shape
-from sweep.scattering.direct import shooting, spectrum
+from sweep.scattering.direct.bell import recipe, shooting
 from sweep.scattering.inverse import solution
 from sweep.scattering.inverse.real_axis import Axis
 
@@ -110,15 +110,15 @@ def test_a_scheme_that_falls_short_is_refined(monkeypatch):
         problems.append(refinement)
         return shooting.shoot(profile, eps, count, 1e-4, refinement)
 
-    monkeypatch.setattr(spectrum, "shoot", careless)
+    monkeypatch.setattr(recipe, "shoot", careless)
     u = sweep.solve("gaussian", x, 1, N=9, tolerance=1e-6, **IST)
     assert problems[-1] > 0
     assert np.abs(u - expected).max() <= u.attrs["error"] <= 1e-6
 
 
 def test_the_mirror_check_sees_constants_that_do_not_fit_the_radiation(monkeypatch):
-    honest = spectrum.log_moduli
-    monkeypatch.setattr(spectrum, "log_moduli", lambda *given: [1.01 * v for v in honest(*given)])
+    honest = recipe.log_moduli
+    monkeypatch.setattr(recipe, "log_moduli", lambda *given: [1.01 * v for v in honest(*given)])
     monkeypatch.setattr(solution, "_MOST_REFINEMENTS", 0)
     with pytest.raises(sweep.InputError, match="cannot be met"):
         sweep.solve("gaussian", [0.1, 0.4], 0.5, N=4.1, **IST)

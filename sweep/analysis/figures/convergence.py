@@ -62,7 +62,7 @@ def _selection(result: xarray.Dataset) -> _Selection:
 
     run_dim, parameters = ["run"] if "run" in values.dims else [], cells.parameters_of(values)
     room = _MOST_WIDE_PANELS // max(1, len(filled(run_dim)))
-    cases = cells.spread(filled(parameters), min(max(room, 1), _MOST_CASES))
+    cases = cells.thinned(filled(parameters), min(max(room, 1), _MOST_CASES))
     groups = []
     for run in cells.combinations(values, run_dim):
         wanted = [run | case for case in cases if values.sel(run | case).notnull().any()]
@@ -142,7 +142,7 @@ def draw_convergence(axes: Axes, dataset: xarray.Dataset, result: xarray.Dataset
     if not groups:
         return
     room = _MOST_SERIES if len(chosen.times) <= 2 * _MOST_SERIES else _MOST_TIMES_IN_A_PANEL
-    times = cells.spread(chosen.times, max(1, min(room, _MOST_SERIES // len(groups))))
+    times = cells.thinned(chosen.times, max(1, min(room, _MOST_SERIES // len(groups))))
     shared = {k: v for k, v in groups[0].items() if all(group[k] == v for group in groups)}
     pairs = [(g, t) for g in groups for t in times if _at(chosen.values, g, t).notnull().any()]
     pairs += [  # a run with nothing at those times
@@ -189,7 +189,7 @@ def convergence(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | Non
     if len(panels) == 1:
         draw_convergence(panels[0], dataset, result)
         return figure
-    times = cells.spread(chosen.times, _MOST_TIMES_IN_A_PANEL)
+    times = cells.thinned(chosen.times, _MOST_TIMES_IN_A_PANEL)
     narrow = len(panels) > _MOST_WIDE_PANELS
     for axes, group in zip(panels, chosen.groups, strict=True):
         breaking = style.breaking_time(dataset, group)
@@ -221,7 +221,7 @@ def against_time(dataset: xarray.Dataset, result: xarray.Dataset) -> Figure | No
     if not chosen.groups or len(chosen.times) < 3:
         return None
     t, every = result["t"].values, chosen.values.dropna(axis, how="all")[axis].values.tolist()
-    cases = cells.spread(every, 7)
+    cases = cells.thinned(every, 7)
     figure, panels = _grid(len(chosen.groups))
     for axes, group in zip(panels, chosen.groups, strict=True):
         for index, case in enumerate(cases):

@@ -119,13 +119,13 @@ def _snapshot_points(count: xarray.DataArray) -> Iterator[cells.Point]:
     """The first and last times, at both ends of N or eps, or for a few values of the parameters."""
     axis, parameters = cells.axis_of(count), cells.parameters_of(count)
     if parameters:
-        some = cells.spread(cells.points_where(count > 0, parameters), _MOST_CASES)
+        some = cells.thinned(cells.points_where(count > 0, parameters), _MOST_CASES)
         cases = [point | cells.best_point(count.sel(point).max("t")) for point in some]
     else:
-        cases = cells.spread(cells.points_where(count > 0, [axis]), 2)
+        cases = cells.thinned(cells.points_where(count > 0, [axis]), 2)
     for case in cases:
         row = count.sel(case)
-        for t in cells.spread(row["t"].values[(row == row.max()).values].tolist(), 2):
+        for t in cells.thinned(row["t"].values[(row == row.max()).values].tolist(), 2):
             yield case | {"t": t}
 
 
@@ -155,7 +155,7 @@ def traces(dataset: xarray.Dataset) -> Figure | None:
         return None
     case = cells.best_point(coverage(every).sum("t"))
     present = [wave.at(case) for wave in every if wave.at(case).computed.any()]
-    places = cells.spread(dataset["x"].values.tolist(), _MOST_CASES)
+    places = cells.thinned(dataset["x"].values.tolist(), _MOST_CASES)
     figure, panels = style.panels(len(places), columns=1, height=2.4, extra=0.5, sharex=True)
     for axes, x in zip(panels, places, strict=True):
         lines = draw_snapshot(axes, [(wave.label(), wave.at({"x": x})) for wave in present], "t")
@@ -226,7 +226,7 @@ def space_time(dataset: xarray.Dataset) -> Figure | None:
     for wave in waves(dataset) if dataset.sizes["x"] >= _LEAST_MAP_TIMES else ():
         enough = wave.computed.sum("t") >= _LEAST_MAP_TIMES
         some = cells.points_where(enough, cells.parameters_of(enough))
-        for point in cells.spread(some, _MOST_CASES):
+        for point in cells.thinned(some, _MOST_CASES):
             case = point | cells.best_point(enough.sel(point))
             chosen.append((wave.at(case), case))
     if not chosen:

@@ -40,7 +40,7 @@ def draw_spectrum(axes: Axes, dataset: xarray.Dataset) -> bool:
     in_plane = axis == "eps" or any((abs(one.real) > 0).any() for one in spectra.values())
     in_plane = in_plane or ("problem" in dataset.attrs and "profile" not in dataset.attrs)
     every = range(spectra.sizes[axis])
-    places = cells.spread(every, _MOST_IN_PLANE if in_plane else _MOST_COLUMNS)
+    places = cells.thinned(every, _MOST_IN_PLANE if in_plane else _MOST_COLUMNS)
     spectra = spectra.isel({axis: places})
     if len(places) == 1 and axis in spectra.coords:
         case |= {axis: spectra[axis].item()}

@@ -8,16 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sweep.errors import InputError
-from sweep.execution.queues import (
-    JOB_NAME,
-    Entry,
-    Queue,
-    QueueError,
-    State,
-    Ticket,
-    call,
-    state_of,
-)
+from sweep.execution.queues import JOB_NAME, Entry, Queue, QueueError, State, Ticket, call, state_of
 from sweep.execution.walltime import read_walltime
 
 _STATES = {

@@ -14,7 +14,7 @@ from gmpy2 import mpfr
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import layout
 from sweep.multifloat.long.layout import HEADER, LIMB_BITS, VECTOR, ZERO_SIZE, limbs_for
-from sweep.multifloat.long.routines import link, symbol
+from sweep.multifloat.long.routines import link, linked_name
 from sweep.multifloat.numba_types import LongArrayType
 from sweep.numeric import BigNumber, Doubles
 
@@ -140,7 +140,7 @@ def _series() -> LongArray:
     bits = layout.MAX_BITS + layout.MAX_BITS // TAYLOR_TERMS + 64
     with gmpy2.context(precision=bits + 64):
         table = _Series.of([1 / gmpy2.factorial(n) for n in range(TAYLOR_TERMS)], bits)
-    llvmlite.binding.add_symbol(symbol("series"), table.address)
+    llvmlite.binding.add_symbol(linked_name("series"), table.address)
     return table
 
 

@@ -40,13 +40,13 @@ MAX_BITS = 24_000
 ANY_PRECISION = 2**30  # the bits of an exact constant
 
 # Factors may start with nearly empty limbs, and a product keeps a few bits more than it needs.
-SPARE_BITS = 3 * LIMB_BITS + 4
+EXTRA_BITS = 3 * LIMB_BITS + 4
 
 
 @inlined
 def limbs_for(bits: int) -> int:
     """The most limbs of a factor that a product to this precision reads."""
-    return (bits + SPARE_BITS) // LIMB_BITS
+    return (bits + EXTRA_BITS) // LIMB_BITS
 
 
 def bytes_for(limbs: int, width: int) -> int:

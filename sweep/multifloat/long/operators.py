@@ -13,7 +13,7 @@ from sweep.multifloat.llvm import Memory, operation
 from sweep.multifloat.long import layout
 from sweep.multifloat.long.array import TAYLOR_TERMS, series_table
 from sweep.multifloat.long.machine import INT, pointer
-from sweep.multifloat.long.routines import symbol
+from sweep.multifloat.long.routines import linked_name
 from sweep.multifloat.long.symbols import (
     Long,
     LongMemory,
@@ -21,7 +21,7 @@ from sweep.multifloat.long.symbols import (
     buffer,
     call,
     extreme,
-    listed,
+    in_memory,
     power_of_two,
     write_term,
 )
@@ -143,7 +143,7 @@ def _where(mask: Long, then: Any, otherwise: Any) -> Long:
 def _rough_inverse(*values: Long, power_of_two: bool) -> Long:
     first, terms = values[0], [term for value in values for term in value.terms]
     result = first.room(1)
-    arguments = listed(first.builder, terms), len(terms), int(power_of_two)
+    arguments = in_memory(first.builder, terms), len(terms), int(power_of_two)
     call(first.builder, "rough_inverse", *result.addresses, *arguments, first.bits, first.width)
     return result
 
@@ -183,7 +183,7 @@ def _exp(x: Long) -> Long:
     small = (x * power_of_two(builder, builder.neg(halvings))).copy()
     square, total = (small * small).copy(), small.room(len(x.parts))
 
-    name = symbol("series")
+    name = linked_name("series")
     table = builder.module.globals.get(name) or ir.GlobalVariable(builder.module, INT, name)
     fields = builder.ptrtoint(table, INT), None, INT(series_table().stride), x.bits, INT(0)
     series = LongMemory(builder, 1, *fields)

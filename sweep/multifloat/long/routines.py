@@ -63,7 +63,7 @@ def _routine(function: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
-def symbol(name: str) -> str:
+def linked_name(name: str) -> str:
     return f"sweep_long_{name}"
 
 
@@ -75,7 +75,7 @@ def link() -> None:
         routine.compile(kinds)
         compiled = routine.overloads[kinds]
         entry = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
-        llvmlite.binding.add_symbol(symbol(name), entry)
+        llvmlite.binding.add_symbol(linked_name(name), entry)
 
 
 @inlined

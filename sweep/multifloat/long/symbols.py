@@ -22,7 +22,7 @@ from numba.extending import NativeValue, register_model, unbox
 from sweep.multifloat import llvm
 from sweep.multifloat.long import layout
 from sweep.multifloat.long.machine import INT, allocate, pointer
-from sweep.multifloat.long.routines import symbol
+from sweep.multifloat.long.routines import linked_name
 from sweep.multifloat.numba_types import LongArrayType, LongType
 
 _ARRAY_FIELDS = ("address", "length", "stride", "bits", "width")
@@ -36,7 +36,7 @@ class Term(NamedTuple):
 
 def call(builder: Any, routine: str, *arguments: Any) -> None:
     kind = ir.FunctionType(INT, [INT] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, kind, symbol(routine))
+    function = cgutils.get_or_insert_function(builder.module, kind, linked_name(routine))
     builder.call(function, [INT(a) if isinstance(a, int) else a for a in arguments])
 
 
@@ -49,7 +49,7 @@ def write_term(builder: Any, address: Any, term: Term, index: int = 0) -> None:
         builder.store(field, pointer(builder, address, INT, index * layout.TERM + 8 * place))
 
 
-def listed(builder: Any, terms: Sequence[Term]) -> Any:
+def in_memory(builder: Any, terms: Sequence[Term]) -> Any:
     """The address of these terms in memory."""
     address = builder.ptrtoint(cgutils.alloca_once(builder, INT, len(terms) * 3), INT)
     for index, term in enumerate(terms):
@@ -91,7 +91,7 @@ class Long:
     def room(self, parts: int) -> Long:
         """A number of the same precision, yet to be written."""
         builder = self.builder
-        limbs = builder.udiv(builder.add(self.bits, INT(layout.SPARE_BITS)), INT(layout.LIMB_BITS))
+        limbs = builder.udiv(builder.add(self.bits, INT(layout.EXTRA_BITS)), INT(layout.LIMB_BITS))
         size = builder.mul(builder.add(builder.mul(limbs, self.width), INT(1)), INT(layout.VECTOR))
         start = buffer(builder, builder.mul(size, INT(parts)))
         return self.at([builder.add(start, builder.mul(size, INT(n))) for n in range(parts)])
@@ -103,7 +103,7 @@ class Long:
 
     def assign(self, value: Long) -> None:
         assert len(value.parts) <= len(self.parts), "a real number cannot hold a complex one"
-        self.add_up(listed(self.builder, value.terms), [len(part) for part in value.parts])
+        self.add_up(in_memory(self.builder, value.terms), [len(part) for part in value.parts])
 
     def copy(self) -> Long:
         result = self.room(len(self.parts))

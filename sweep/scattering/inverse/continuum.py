@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from sweep.numeric import Complexes, Doubles
-from sweep.scattering.direct.reflection import Continuum
+from sweep.scattering.direct.bell.reflection import Continuum
 from sweep.scattering.discrete import Solitons
 from sweep.scattering.inverse.evaluation import spread
 from sweep.scattering.inverse.radiation import Radiation

@@ -10,8 +10,8 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpc
 
-from sweep.multifloat.array import split
-from sweep.multifloat.compiler import bound, kernel
+from sweep.multifloat.array import limbs_of_sums
+from sweep.multifloat.compiler import kernel, prepared
 from sweep.multifloat.elementary import reciprocal
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
@@ -41,7 +41,7 @@ class Couplings:
             LongArray.of(values, self._bits, width=width, parts=2)
             for values, width in ((poles, _WIDTH), (pivots, 0))
         )
-        self._couple = bound(_couple, self._out, wide, narrow, integers=2)
+        self._couple = prepared(_couple, self._out, wide, narrow, integers=2)
 
     def table(self, first: int, stop: int) -> LongArray:
         """For each n in range(first, stop), those with every k > n."""
@@ -61,4 +61,4 @@ class Couplings:
         """Those of the first steps in fixed point, over (pair, part, limb)."""
         run = 1 + _PAIRS_AT_ONCE // self._count
         tables = (self.table(n, min(n + run, steps)) for n in range(0, steps, run))
-        return np.concatenate([split(table.terms(), limbs) for table in tables])
+        return np.concatenate([limbs_of_sums(table.terms(), limbs) for table in tables])

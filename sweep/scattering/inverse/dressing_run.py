@@ -10,7 +10,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.multifloat.array import Array, table_of
-from sweep.multifloat.compiler import Call, bound
+from sweep.multifloat.compiler import Call, prepared
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values
@@ -114,7 +114,7 @@ class Dressing:
                 steps = [(starting_vectors, *v, decay, points, *starting, self.doublings)]
             for block in blocks_of(self.solitons, self.direction, stage):
                 steps += _steps(block, u, v, removed, _work(4 * block.half, stage.limbs), matrix)
-            calls += [bound(*step, integers=2) for step in steps]
+            calls += [prepared(*step, integers=2) for step in steps]
             earlier = [u, *v]
             vectors.append((stage.first, stage.stop, v))
         for start in range(0, points.length, batch):
@@ -154,7 +154,7 @@ class LongWork:
         # The decays are done with before anything is removed, so complex ones can lie there.
         decay = self._new(N, parts=1) if dressing.has_real_rates else self._removed
         tables = *dressing.long_starting_tables, self._doublings
-        self._start = bound(starting_vectors, *self.vectors, decay, self._points, *tables, 0, 1)
+        self._start = prepared(starting_vectors, *self.vectors, decay, self._points, *tables, 0, 1)
         self._calls: dict[int, list[Call]] = {}
 
     def _new(self, length: int, parts: int = 2) -> LongArray:
@@ -176,7 +176,9 @@ class LongWork:
             if not calls:
                 self._columns = self._columns or self._new(4 * block.half)
                 work = self._removed, self._columns, self._matrix
-                calls = [bound(*step, 0, 1) for step in _steps(block, self._u, self.vectors, *work)]
+                calls = [
+                    prepared(*step, 0, 1) for step in _steps(block, self._u, self.vectors, *work)
+                ]
                 if isinstance(blocks, list):  # or else they are too large to keep
                     self._calls[block.first] = calls
             self._work_to(bits[block.first])
@@ -215,6 +217,6 @@ def _copy_reflections(
     for entry in range(2):
         doubles = _work(count * N * width, 1)
         for first, stop, v in stages:
-            bound(to_doubles, doubles, v[entry], first, stop, N, count)()
+            prepared(to_doubles, doubles, v[entry], first, stop, N, count)()
         values = doubles.data.reshape(count, N, width, 2, LANES).transpose(3, 0, 2, 4, 1)
         out[..., entry].real, out[..., entry].imag = values.reshape(2, -1, N)[:, :points]

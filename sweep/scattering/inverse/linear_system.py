@@ -8,15 +8,15 @@ from collections.abc import Sequence
 
 import mpmath
 
-Number = object  # any that mpmath takes
+_Number = object  # any that mpmath takes
 
 
 def solve_linear_system(
-    eigenvalues: Sequence[Number],
-    constants: Sequence[Number],
-    eps: Number,
-    x: Number,
-    t: Number,
+    eigenvalues: Sequence[_Number],
+    constants: Sequence[_Number],
+    eps: _Number,
+    x: _Number,
+    t: _Number,
     *,
     digits: int,
 ) -> complex:

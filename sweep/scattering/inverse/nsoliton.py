@@ -12,7 +12,12 @@ from collections.abc import Sequence
 import gmpy2
 import numpy as np
 
-from sweep.multifloat.array import limbs_of_doubles, limbs_of_numbers, round_to_doubles, split
+from sweep.multifloat.array import (
+    limbs_of_doubles,
+    limbs_of_numbers,
+    limbs_of_sums,
+    round_to_doubles,
+)
 from sweep.multifloat.limbs import LANES, power_of_two_above, precision
 from sweep.multifloat.long.layout import LIMB_BITS
 from sweep.numeric import Complexes, Doubles
@@ -133,4 +138,4 @@ def initial_limbs(solitons: Solitons, x: Sequence[gmpy2.mpfr], limbs: int) -> Do
     if not stages:
         return limbs_of_numbers(LongDressing(dressing).by_the_bound(points, log2_aim), limbs)
     points_in_limbs = limbs_of_numbers(points, stages[0].limbs, parts=1)
-    return split(dressing.in_limbs(points_in_limbs, stages), limbs)
+    return limbs_of_sums(dressing.in_limbs(points_in_limbs, stages), limbs)

@@ -14,11 +14,11 @@ import math
 import numpy as np
 
 from sweep.multifloat.array import Array
-from sweep.multifloat.compiler import bound, kernel
+from sweep.multifloat.compiler import kernel, prepared
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.number import Values, conj, from_parts, real, times_i
 from sweep.numeric import Complexes, Doubles
-from sweep.scattering.direct.reflection import Reflection
+from sweep.scattering.direct.bell.reflection import Reflection
 from sweep.scattering.inverse.gmres import solve_all
 from sweep.scattering.inverse.real_axis import Axis
 
@@ -115,7 +115,7 @@ class Radiation:
         for some in np.array_split(kappa, 1 + len(kappa) * N // 2**20):
             lengths = np.sqrt(np.add.outer(some**2, self._heights**2))
             out = Array.zeros(vectors * len(some) * 2 * LANES, 1)
-            bound(_first_rows, out, lanes, some[:, None] / lengths, self._heights / lengths)()
+            prepared(_first_rows, out, lanes, some[:, None] / lengths, self._heights / lengths)()
             pieces.append(out.data.reshape(vectors, -1))
         return np.concatenate(pieces, axis=1).reshape(-1, 2, 1, LANES)
 

@@ -21,7 +21,7 @@ _NONLINEAR_REACH = 4  # in √(eps · height / width): how far a strong hump rad
 
 
 @dataclass(frozen=True)
-class Forecast:
+class SpectrumForecast:
     pulse: Pulse
     horizon: float
 

@@ -23,7 +23,7 @@ from sweep.initial.wave import Wave
 from sweep.inputs.exact import rational
 from sweep.inputs.text import shown
 from sweep.numeric import BigNumber, Doubles
-from sweep.scattering.direct.general.band import Band, band_of, noise_of
+from sweep.scattering.direct.general.lambda_band import LambdaBand, band_of, noise_of
 from sweep.scattering.direct.general.series import Series
 
 _DEEPEST = 680  # the survey's doubles follow a tail down to exp(-this)
@@ -90,7 +90,7 @@ class Pulse:
         return math.pi * self.eps / (right - left)
 
     @property
-    def band(self) -> Band:
+    def band(self) -> LambdaBand:
         return band_of(self.wave)
 
     @property

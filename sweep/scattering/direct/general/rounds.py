@@ -1,4 +1,4 @@
-"""The work of `problem.AnyData`, in three rounds.
+"""The work of `recipe.AnyData`, in three rounds.
 
 1. `Looking`: a rough scheme finds the zeros of a, and how far the line of nodes must reach.
 2. `Solving`: two schemes each give the zeros to all the digits, and r at the nodes. The second is a
@@ -25,7 +25,7 @@ from sweep.scattering.direct.general.nodes import Nodes, Poles, Reach, View, rea
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ANGLE, Steps, points_within, step_error
 from sweep.scattering.direct.general.search import Search, box_of, radius_of, searched
-from sweep.scattering.direct.general.transfer import MATCHING_BITS, Probe, Transfer, lost_bits
+from sweep.scattering.direct.general.transfer import MATCHING_BITS, Probe, Transfer, bits_below_one
 from sweep.scattering.direct.general.zeros import NotFound, Zeros
 from sweep.scattering.discrete import SPARE_BITS, bits_for
 from sweep.scattering.inverse.march.anchors import Dresser
@@ -147,7 +147,7 @@ class _Discretisation:
         while bits < needed:
             bits = needed
             found = probe.transfer(bits).coefficients(points, bits)
-            needed = self._node_bits(lost_bits(min(abs(one.a) for one in found)))
+            needed = self._node_bits(bits_below_one(min(abs(one.a) for one in found)))
         with gmpy2.context(precision=bits + 32):
             return [self.nodes.residue(a, one) for a, *b in found for one in b]
 

@@ -15,7 +15,7 @@ import numpy as np
 from gmpy2 import mpc, mpfr
 
 from sweep.errors import SweepError
-from sweep.multifloat.compiler import bound
+from sweep.multifloat.compiler import prepared
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.numeric import BigNumber
@@ -120,7 +120,7 @@ class Steps:
         with gmpy2.context(precision=bits + 32):
             nodes, weights = _gauss_rule(points, bits + 32)
             rule = LongArray.of(weights, bits)
-            make = bound(step_polynomials, out, iterate, rates, given, rule, points, integers=1)
+            make = prepared(step_polynomials, out, iterate, rates, given, rule, points, integers=1)
             edges, eps = np.array(self._edges(), object), self.pulse.wave.eps()
             lengths = np.diff(edges)
             x = edges[:-1, None] + lengths[:, None] * np.array(nodes, object)

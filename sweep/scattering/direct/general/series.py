@@ -14,12 +14,17 @@ import scipy.fft
 from gmpy2 import mpc, mpfr
 
 from sweep.initial.wave import Wave
-from sweep.multifloat.compiler import bound
+from sweep.multifloat.compiler import prepared
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.numeric import Complexes, Inexact
-from sweep.scattering.direct.general.band import band_of, highest_wavenumber, noise_of, points_for
 from sweep.scattering.direct.general.kernels import horner
+from sweep.scattering.direct.general.lambda_band import (
+    band_of,
+    highest_wavenumber,
+    noise_of,
+    points_for,
+)
 
 _CLEAR_OF_NOISE = 4  # standard deviations of a coefficient
 _SHAKE = 2  # times the noise, since one draw of it may do less harm than the data's own
@@ -68,7 +73,7 @@ class Series:
         for first in range(0, len(x), width * LANES):
             z = [gmpy2.exp(turn * (point - self.start)) for point in x[first:][: width * LANES]]
             total = LongArray(1, bits, width=width)
-            bound(horner, total, LongArray.of(z, bits, width=width, parts=2), table)()
+            prepared(horner, total, LongArray.of(z, bits, width=width, parts=2), table)()
             sums = total.numbers(0)
             values += [sums[lane] * base**self.lowest for lane, base in enumerate(z)]
         return values

@@ -17,14 +17,14 @@ from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.multifloat.array import Array, round_to_doubles
-from sweep.multifloat.compiler import bound
+from sweep.multifloat.compiler import prepared
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.numeric import Doubles
 from sweep.scattering.direct.general.kernels import advance, fill_powers, keep, retreat
 from sweep.scattering.direct.general.scheme import Steps
 
-Point: TypeAlias = complex | mpc
+_Lambda: TypeAlias = complex | mpc
 
 MOST_BITS = 8_000
 _TOGETHER = 4 * LANES  # values of λ
@@ -51,20 +51,20 @@ class Transfer:
         self.steps, self.bits = steps, -(-bits // 64) * 64
         self.table = steps.table(self.bits)
 
-    def _sweeps(self, points: Sequence[Point], bits: int) -> Iterator["_Sweep"]:
+    def _sweeps(self, points: Sequence[_Lambda], bits: int) -> Iterator["_Sweep"]:
         assert bits <= self.bits
         for first in range(0, len(points), _TOGETHER):
             yield _Sweep(self, points[first : first + _TOGETHER], bits)
 
-    def coefficients(self, points: Sequence[Point], bits: int) -> list[Coefficients]:
+    def coefficients(self, points: Sequence[_Lambda], bits: int) -> list[Coefficients]:
         with gmpy2.context(precision=bits + 32):
             return [one for sweep in self._sweeps(points, bits) for one in sweep.coefficients()]
 
-    def slopes(self, points: Sequence[Point], bits: int) -> list[Slope]:
+    def slopes(self, points: Sequence[_Lambda], bits: int) -> list[Slope]:
         with gmpy2.context(precision=bits + 32):
             return [one for sweep in self._sweeps(points, bits) for one in sweep.slopes()]
 
-    def at_zeros(self, zeros: Sequence[Point], bits: int) -> list[Coefficients]:
+    def at_zeros(self, zeros: Sequence[_Lambda], bits: int) -> list[Coefficients]:
         """With a' in place of a. There b is lost in one sweep, so it comes from matching two."""
         with gmpy2.context(precision=bits + 32):
             return [one for sweep in self._sweeps(zeros, bits) for one in sweep.matched()]
@@ -73,7 +73,7 @@ class Transfer:
 class _Sweep:
     """A few λ, one in each lane. It works in the caller's gmpy2 context."""
 
-    def __init__(self, transfer: Transfer, points: Sequence[Point], bits: int) -> None:
+    def __init__(self, transfer: Transfer, points: Sequence[_Lambda], bits: int) -> None:
         steps = self._steps = transfer.steps
         self._bits, self._lanes, self._width = bits, len(points), -(-len(points) // LANES)
         self._scale = steps.length / steps.pulse.wave.eps()
@@ -83,7 +83,7 @@ class _Sweep:
             self._last_term = self._last_term * self._mu * (mpc(-1j) / n)
             self._free = self._free + self._last_term
         powers = self._new(4 * steps.terms)
-        bound(fill_powers, powers, self._given(self._mu, 1 / self._free, 1j), steps.terms)()
+        prepared(fill_powers, powers, self._given(self._mu, 1 / self._free, 1j), steps.terms)()
         self._tables = self._new(8), transfer.table, powers, steps.terms
         # In steps, by which the scheme's free motion falls short of the distance.
         self._shortfall = (gmpy2.mpfr(steps.right) - steps.left) / steps.length - steps.count
@@ -106,7 +106,7 @@ class _Sweep:
 
     def _swept(self, *start: complex, slope: bool) -> LongArray:
         v = self._given(*start)
-        run = bound(advance, v, *self._tables, int(slope), integers=2)
+        run = prepared(advance, v, *self._tables, int(slope), integers=2)
         for first in range(0, self._steps.count, _RUN):
             run(first, min(first + _RUN, self._steps.count))
         return v
@@ -133,8 +133,8 @@ class _Sweep:
         count = self._steps.count
         places = [*range(0, count, _BETWEEN_MATCHES), count]
         phi, psi = self._given(1, 0, 0, 0), self._given(0, 1, 1, self._free**2)
-        forward = bound(advance, phi, *self._tables, 1, integers=2)
-        backward = bound(retreat, psi, *self._tables, integers=2)
+        forward = prepared(advance, phi, *self._tables, 1, integers=2)
+        backward = prepared(retreat, psi, *self._tables, integers=2)
         from_left, from_right = (_Trail(v, len(places)) for v in (phi, psi))
         for index, place in enumerate(places):
             forward(places[max(index - 1, 0)], place)
@@ -160,7 +160,7 @@ class _Trail:
         self._kept = LongArray(3 * places, v.bits, width=v.width)
         self._doubles = Array.zeros(2 * places * v.width * LANES, 1, table=True)
         self._lanes, self._read = v.width * LANES, dict[int, list[list[mpc]]]()
-        self.keep = bound(keep, self._kept, self._doubles, v, integers=1)
+        self.keep = prepared(keep, self._kept, self._doubles, v, integers=1)
 
     def log_sizes(self) -> Doubles:
         """Of its first two, over (place, lane)."""
@@ -186,13 +186,15 @@ class Probe:
             self._transfer = Transfer(self.steps, bits + bits // 4)
         return self._transfer
 
-    def slopes(self, points: Sequence[Point], gaps: Sequence[float], good: int = 30) -> list[Slope]:
+    def slopes(
+        self, points: Sequence[_Lambda], gaps: Sequence[float], good: int = 30
+    ) -> list[Slope]:
         """With that many good bits in a, or else in its change over the point's gap."""
         while True:
             found = self.transfer(self.bits).slopes(points, self.bits)
             pairs = zip(found, gaps, strict=True)
             least = min(max(abs(a), abs(slope) * gap) for (a, slope), gap in pairs)
-            lost = self.steps.guard_bits + (lost_bits(least) if least else self.bits)
+            lost = self.steps.guard_bits + (bits_below_one(least) if least else self.bits)
             if lost + good <= self.bits:
                 return found
             is_noise = lost + 8 > self.bits
@@ -201,6 +203,6 @@ class Probe:
                 raise SweepError(f"the scattering problem needs more than {MOST_BITS:,} bits")
 
 
-def lost_bits(size: gmpy2.mpfr) -> int:
+def bits_below_one(size: gmpy2.mpfr) -> int:
     """By how many a positive number falls short of 1."""
     return max(0, 1 - gmpy2.get_exp(size))

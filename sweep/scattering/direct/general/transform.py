@@ -39,7 +39,7 @@ class Errors(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Transform:
+class Spectrum:
     eigenvalues: list[mpc]  # the largest imaginary part first
     constants: list[mpc]  # the gamma of `Solitons`, which is 1/b
     a: Complexes
@@ -79,7 +79,7 @@ class _Problem:
             for one, sweeps in ((for_zeros, 100), (for_lam, len(self.lam)))
         )
 
-    def version(self, search: Search, share: float, *, finer: bool) -> Transform:
+    def version(self, search: Search, share: float, *, finer: bool) -> Spectrum:
         """With the zeros on and just below the real axis, and no errors."""
         steps, for_lam = self.steps(share, search.dip, search.safe_points, finer=finer)
         good = (20 if finer else 8) - math.floor(math.log2(steps.pulse.level))
@@ -93,10 +93,10 @@ class _Problem:
         bits = for_lam.guard_bits + good + dip
         transfer = probe.transfer(bits) if for_lam == steps else Transfer(for_lam, bits)
         on_axis = np.array(transfer.coefficients(self.lam.tolist(), bits), complex).reshape(-1, 3)
-        return Transform(points, constants, on_axis[:, 0], on_axis[:, 1], Errors(0, 0, 0))
+        return Spectrum(points, constants, on_axis[:, 0], on_axis[:, 1], Errors(0, 0, 0))
 
 
-def _compared(fine: Transform, coarse: Transform, pulse: Pulse) -> Transform:
+def _compared(fine: Spectrum, coarse: Spectrum, pulse: Pulse) -> Spectrum:
     """The finer, less the zeros that cannot be told to lie above the real axis."""
     ours, theirs = (np.array([v.eigenvalues, v.constants], object).T for v in (fine, coarse))
     with gmpy2.context(precision=1024):
@@ -115,7 +115,7 @@ def _compared(fine: Transform, coarse: Transform, pulse: Pulse) -> Transform:
     moved, changed = moves[kept].max(initial=0), changes[kept].max(initial=0)
     errors = Errors(float(moved + pulse.cut), float(changed + cut), float(2 * gap + cut))
     eigenvalues, constants = ours[kept].T.tolist()
-    return Transform(eigenvalues, constants, fine.a, fine.b, errors)
+    return Spectrum(eigenvalues, constants, fine.a, fine.b, errors)
 
 
 def _highest_first(zeros: list[mpc], kept: Indices, slack: float) -> Indices:
@@ -128,7 +128,7 @@ def _highest_first(zeros: list[mpc], kept: Indices, slack: float) -> Indices:
     return kept[np.lexsort((lam.real[kept], rows))]
 
 
-def transformed(wave: Wave, lam: Doubles, tolerance: float, *, for_dressing: bool) -> Transform:
+def transformed(wave: Wave, lam: Doubles, tolerance: float, *, for_dressing: bool) -> Spectrum:
     """With a and b at the real `lam`. Its errors pass the tolerance only if that cannot be met."""
     height = wave.height
     share = min(tolerance / max(height, 1), 1e-6) / _SPARE

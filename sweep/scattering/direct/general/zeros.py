@@ -15,7 +15,12 @@ from gmpy2 import mpc
 from sweep.errors import SweepError
 from sweep.numeric import Complexes, Doubles
 from sweep.scattering.direct.general.contour import Contour
-from sweep.scattering.direct.general.transfer import MATCHING_BITS, Coefficients, Probe, lost_bits
+from sweep.scattering.direct.general.transfer import (
+    MATCHING_BITS,
+    Coefficients,
+    Probe,
+    bits_below_one,
+)
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _ROUGH = 1e-4  # of the spacing: a rough scheme cannot place a zero more closely
@@ -100,7 +105,7 @@ def _ratios(probe: Probe, points: Sequence[mpc], gaps: Doubles) -> tuple[Complex
         complex(slope / a) if abs(a) > 1e-18 * gap * abs(slope) else 1e18 / gap
         for (a, slope), gap in found
     ]
-    losses = [lost_bits(abs(slope) * gap) for (_, slope), gap in found]
+    losses = [bits_below_one(abs(slope) * gap) for (_, slope), gap in found]
     return np.array(ratios), np.array(losses, float)
 
 
@@ -176,7 +181,7 @@ class Zeros:
                 steps = np.array([a / slope for a, slope in found])
                 z -= steps
                 largest = np.abs(steps / self.gaps).max()
-                reached = min(2 * lost_bits(largest) - 8 if largest else hoped, hoped)
+                reached = min(2 * bits_below_one(largest) - 8 if largest else hoped, hoped)
                 if reached <= right:
                     raise NotFound("the zeros of a could not be polished")
                 right = reached

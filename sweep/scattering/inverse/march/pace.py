@@ -13,7 +13,7 @@ from sweep.scattering.inverse.march.contour import Ellipse
 from sweep.scattering.line import Along
 
 ANCHORS = LANES - 1  # in a vector, whose last lane measures the precision
-ACROSS: dict[Along, Along] = {"x": "t", "t": "x"}
+CROSSWISE: dict[Along, Along] = {"x": "t", "t": "x"}
 
 # These distances are in folds: in one, the error of a march can grow e-fold.
 OVERLAP = 1.5  # by which each march goes past the middle, where the two are compared
@@ -65,11 +65,11 @@ class Pace:
     def sideways(self) -> float:
         """How far from its anchors a line may lie."""
         folds = _SIDEWAYS_SHARE * max(math.log(self.aim / _SAFETY / self.first_noise), 0)
-        return folds * self.eps / self.first_contour.growth(ACROSS[self.along])
+        return folds * self.eps / self.first_contour.growth(CROSSWISE[self.along])
 
     def folds(self, contour: Ellipse, spacing: float) -> float:
         """From an anchor to the end of its overlap with the next, on the furthest line."""
-        across = contour.growth(ACROSS[self.along]) * self.aside
+        across = contour.growth(CROSSWISE[self.along]) * self.aside
         return (contour.growth(self.along) * spacing / 2 + across) / self.eps + OVERLAP
 
     def spacing(self, contour: Ellipse, noise: float) -> float:

@@ -17,7 +17,7 @@ from sweep.numeric import Complexes, Doubles
 from sweep.scattering.inverse.evaluation import Report
 from sweep.scattering.inverse.march.anchors import Anchors, Dresser
 from sweep.scattering.inverse.march.contour import Ellipse
-from sweep.scattering.inverse.march.pace import ACROSS, ANCHORS, OVERLAP, Pace
+from sweep.scattering.inverse.march.pace import ANCHORS, CROSSWISE, OVERLAP, Pace
 from sweep.scattering.inverse.march.taylor import Marcher, Stretches
 
 _WINDOW = OVERLAP * np.linspace(-1, 1, 13)  # where two marches are compared
@@ -139,7 +139,7 @@ class _Walk:
             distance, offsets = 0.0, np.zeros_like(offsets)
         starts = made.R[None].repeat(len(offsets), axis=0)
         if offsets.any():
-            starts = Marcher(contour, ACROSS[pace.along], negligible).moved(made.R, offsets)
+            starts = Marcher(contour, CROSSWISE[pace.along], negligible).moved(made.R, offsets)
         marcher = Marcher(contour, pace.along, negligible)
         stretches = [marcher.stretches(R, distance) for R in starts]
         return [

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.multifloat.array import Array, limbs_of_doubles
-from sweep.multifloat.compiler import bound, inlined, kernel
+from sweep.multifloat.compiler import inlined, kernel, prepared
 from sweep.multifloat.lanes import largest
 from sweep.multifloat.limbs import LANES, power_of_two_above
 from sweep.multifloat.number import Value, Values, abs2, from_parts, real, times_i
@@ -199,7 +199,7 @@ class Marcher:
         first_terms = self._R.data[::TERMS, :, 0, :anchors]
         by_entry = R.reshape(anchors, -1).T
         first_terms[:, 0], first_terms[:, 1] = by_entry.real, by_entry.imag
-        steps = bound(_march, series, edges, kept, stops, *self._arguments)()
+        steps = prepared(_march, series, edges, kept, stops, *self._arguments)()
         values = kept.data[:, 0, 0, :anchors] + 1j * kept.data[:, 1, 0, :anchors]
         at_stops = values.reshape(len(stops), -1, 3, anchors).transpose(0, 3, 1, 2)
         terms = series.data.reshape(most, TERMS, 2, LANES)[:steps]

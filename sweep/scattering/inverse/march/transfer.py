@@ -17,7 +17,7 @@ import gmpy2
 import numpy as np
 
 from sweep.multifloat.array import Array
-from sweep.multifloat.compiler import bound, kernel
+from sweep.multifloat.compiler import kernel, prepared
 from sweep.multifloat.elementary import normalised
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
@@ -116,8 +116,8 @@ class DressingMatrix:
         work = [LongArray(length, solitons.bits, width=1) for length in lengths]
         self._columns = work[0]
         tables = *_factor_tables(solitons, contour.centre), *_power_tables(contour, solitons.bits)
-        apply_factors = bound(_apply_factors, *work, *reflections, *tables, integers=2)
-        bound(_start, self._columns)()
+        apply_factors = prepared(_apply_factors, *work, *reflections, *tables, integers=2)
+        prepared(_start, self._columns)()
         for first in range(0, solitons.N, DEGREE):
             for array in (*work, *reflections):
                 array.work_to(bits[first])
@@ -127,7 +127,7 @@ class DressingMatrix:
         """Over (point, node, row, column)."""
         count = 4 * self._nodes
         rounded = Array.zeros(count * LANES, 1, table=True)
-        bound(to_doubles, rounded, self._columns, 0, count, count, 1)()
+        prepared(to_doubles, rounded, self._columns, 0, count, count, 1)()
         values = rounded.data[:, 0, 0] + 1j * rounded.data[:, 1, 0]
         return np.transpose(values.reshape(self._nodes, 2, 2, LANES), (3, 0, 2, 1))
 

@@ -15,7 +15,7 @@ from gmpy2 import mpfr
 
 from sweep.errors import SweepError
 from sweep.numeric import Doubles
-from sweep.scattering.direct.reflection import Reflection
+from sweep.scattering.direct.bell.reflection import Reflection
 
 _AGREEMENT = 1e-14
 _NEGLIGIBLE = 1e-18

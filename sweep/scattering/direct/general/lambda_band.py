@@ -18,7 +18,7 @@ _WORTH_REMOVING = 0.05  # of half the band: a smaller mean velocity is left in t
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class LambdaBand:
     lam: Doubles  # rising
     moduli: Doubles  # of the Fourier coefficients, over the height
     floor: float  # the least share of the height that they resolve
@@ -73,7 +73,7 @@ def points_for(length: float, wavenumber: float) -> int:
 
 
 @functools.lru_cache(maxsize=64)
-def band_of(wave: Wave) -> Band:
+def band_of(wave: Wave) -> LambdaBand:
     survey, eps = wave.survey(), wave.rounded_eps
     left, right = survey.ends(_FAINTEST / 1000)
     margin, highest = (right - left) / 8, highest_wavenumber(wave)
@@ -86,4 +86,4 @@ def band_of(wave: Wave) -> Band:
     if survey.is_rounded:
         floor = max(floor, 2 * float(np.linalg.norm(noise_of(wave, x))) / height)
     order = lam.argsort()
-    return Band(lam[order], moduli[order], floor)
+    return LambdaBand(lam[order], moduli[order], floor)

@@ -16,14 +16,14 @@ from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.inputs.exact import to_mpfr
 from sweep.inputs.text import shown
-from sweep.multifloat.compiler import bound, kernel
+from sweep.multifloat.compiler import kernel, prepared
 from sweep.multifloat.elementary import normalised
 from sweep.multifloat.limbs import LANES
 from sweep.multifloat.long import LongArray
 from sweep.multifloat.number import Values, carry
 from sweep.numeric import Doubles
-from sweep.scattering.direct.grid import Grid
-from sweep.scattering.direct.shooting import coefficients
+from sweep.scattering.direct.bell.grid import Grid
+from sweep.scattering.direct.bell.shooting import coefficients
 
 _TOGETHER = 4 * LANES  # eigenvalues in one long number
 _GUARD_BITS = 56
@@ -68,7 +68,7 @@ class _Shooter:
         width = -(-len(heights) // LANES)
         state = LongArray.of([1.0] * (4 * LANES * width), bits, width=width)
         etas = LongArray.of(heights, bits, width=width)
-        advance = bound(_advance, state, etas, *self._tables, integers=2)
+        advance = prepared(_advance, state, etas, *self._tables, integers=2)
         for start, damped in zip(self._starts.tolist(), damping, strict=True):
             if damped < bits:
                 for array in (state, etas):

@@ -11,9 +11,15 @@ from sweep.errors import SweepError
 from sweep.initial.profile import Profile
 from sweep.inputs.exact import rational, to_mpfr
 from sweep.inputs.text import shown
-from sweep.scattering.direct.grid import NEGLIGIBLE, Grid, coarsest_grid, extrapolated, reach_of
-from sweep.scattering.direct.polishing import polished
-from sweep.scattering.direct.shooting import on_grid, true_heights
+from sweep.scattering.direct.bell.grid import (
+    TAIL_ANGLE,
+    Grid,
+    coarsest_grid,
+    extrapolated,
+    tail_end,
+)
+from sweep.scattering.direct.bell.polishing import polished
+from sweep.scattering.direct.bell.shooting import on_grid, true_heights
 from sweep.scattering.discrete import bits_for, log2_sensitivity_of
 from sweep.scattering.recipes import ReportShare
 
@@ -35,7 +41,7 @@ def exact_heights(profile: Profile, N: Fraction, bits: int, report: ReportShare)
             steps = (N - k - Fraction(1, 2) for k in range(len(rough)))
             return [to_mpfr(profile.amplitude * step / N) for step in steps]
         eps = rational(profile.eps(N))
-        first = _reaching_further(profile, float(eps), min(2.0 ** -(bits + 8), NEGLIGIBLE))
+        first = _reaching_further(profile, float(eps), min(2.0 ** -(bits + 8), TAIL_ANGLE))
         grids, limits, right = [], [], [0.0, 0.0]
         for factor in range(1, _MOST_GRIDS + 1):
             report((max(min(right[-2:]), 0) / bits) ** 2)
@@ -57,5 +63,5 @@ def exact_heights(profile: Profile, N: Fraction, bits: int, report: ReportShare)
 def _reaching_further(profile: Profile, eps: float, negligible: float) -> Grid:
     """The coarsest grid, carried on until the tail is negligible. No extrapolation sees its end."""
     grid = coarsest_grid(profile, eps)
-    end = max(math.asinh(reach_of(profile, eps, negligible) / grid.scale), grid.end)
+    end = max(math.asinh(tail_end(profile, eps, negligible) / grid.scale), grid.end)
     return Grid(grid.scale, end, math.ceil(grid.steps * end / grid.end))

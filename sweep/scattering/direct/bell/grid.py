@@ -25,7 +25,7 @@ Extrapolable = TypeVar("Extrapolable", Doubles, NDArray[np.object_])
 
 _LARGEST_ANGLE = 0.5  # by which one step may turn ψ
 _FEWEST_STEPS, MOST_STEPS = 8, 2**18
-NEGLIGIBLE = 1e-19  # the angle that the tail beyond the grid would add
+TAIL_ANGLE = 1e-19  # the angle that the tail beyond the grid would add
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def resolving(profile: Profile, scale: float, reach: float) -> Grid | None:
     return None
 
 
-def reach_of(profile: Profile, eps: float, negligible: float = NEGLIGIBLE) -> float:
+def tail_end(profile: Profile, eps: float, negligible: float = TAIL_ANGLE) -> float:
     """The x beyond which the profile does not matter."""
     return profile.extent(negligible * min(1, eps / (profile.height * profile.extent(1e-16))))
 
@@ -82,7 +82,7 @@ def reach_of(profile: Profile, eps: float, negligible: float = NEGLIGIBLE) -> fl
 @functools.lru_cache(maxsize=64)
 def coarsest_grid(profile: Profile, eps: float) -> Grid:
     """That of the fewest steps which follows the profile, and turns ψ only a little at each."""
-    reach, best = reach_of(profile, eps), None
+    reach, best = tail_end(profile, eps), None
     for scale in profile.width * 0.5 ** np.array([1, 2, 0, -1, 3, 4, 6, 8, 11, 14, 18]):
         end = math.asinh(reach / scale)
         s = np.linspace(0, end, 512)

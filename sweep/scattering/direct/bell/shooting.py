@@ -26,15 +26,15 @@ from sweep.initial.profile import Profile
 from sweep.inputs.text import shown
 from sweep.multifloat.compiler import kernel
 from sweep.numeric import Doubles
-from sweep.scattering.direct.grid import MOST_STEPS, Grid, coarsest_grid, extrapolated
+from sweep.scattering.direct.bell.grid import MOST_STEPS, Grid, coarsest_grid, extrapolated
 
 _NOISE = 1e-13  # of the height: what rounding leaves in an extrapolated eigenvalue
 _FEWEST_GRIDS, _MOST_GRIDS = 4, 9
 
-Real = TypeVar("Real", Doubles, mpfr)
+_Real = TypeVar("_Real", Doubles, mpfr)
 
 
-def coefficients(length: Real, A: Real, eps: Real | float) -> tuple[Real, Real]:
+def coefficients(length: _Real, A: _Real, eps: _Real | float) -> tuple[_Real, _Real]:
     """g and τ. A Padé form of the tangent is as good, since extrapolation removes its error."""
     angle = length * A / eps
     square = angle * angle

@@ -20,11 +20,11 @@ from sweep.inputs.exact import rational, to_mpfr
 from sweep.inputs.text import shown
 from sweep.scattering import timings
 from sweep.scattering.data import Motion, Part, ScatteringData, Scheme, Size
-from sweep.scattering.direct.constants import log_moduli
-from sweep.scattering.direct.grid import extrapolated
-from sweep.scattering.direct.polishing import polished
-from sweep.scattering.direct.reflection import Continuum, Reflection, reflection_of
-from sweep.scattering.direct.shooting import Shots, shoot
+from sweep.scattering.direct.bell.constants import log_moduli
+from sweep.scattering.direct.bell.grid import extrapolated
+from sweep.scattering.direct.bell.polishing import polished
+from sweep.scattering.direct.bell.reflection import Continuum, Reflection, reflection_of
+from sweep.scattering.direct.bell.shooting import Shots, shoot
 from sweep.scattering.discrete import Solitons, bits_for, log2_sensitivity_of
 from sweep.scattering.recipes import numbers_of, part_of, remembered
 from sweep.scattering.solitons import BOUND_BITS, MAX_N
@@ -44,7 +44,7 @@ def _unlike_a_bell(wave: Wave) -> str:
 
 
 @dataclass(frozen=True)
-class Scattering:
+class OneHump:
     """The direct problem, and how well to solve it. A `Recipe`."""
 
     profile: Profile
@@ -55,7 +55,7 @@ class Scattering:
     motion: Motion | None = None  # if the profile is moved, or carried along
 
     @classmethod
-    def checked(cls, wave: Wave, tolerance: float) -> Scattering:
+    def checked(cls, wave: Wave, tolerance: float) -> OneHump:
         """Raises Unsuited if another method might take the data, and InputError if none could."""
         hump = None if wave.bell else carried_hump(wave)
         profile = hump.profile if hump else wave.bell
@@ -132,7 +132,7 @@ class Scattering:
 class _Polishing:
     """A part is the eigenvalues on one grid, the finest first."""
 
-    problem: Scattering
+    problem: OneHump
     shots: Shots | None  # none if there are no eigenvalues, or they have a closed form
     reflection: Reflection
     bits: int
@@ -203,7 +203,7 @@ class _Polishing:
 
 @dataclass(frozen=True)
 class _Origin:
-    problem: Scattering
+    problem: OneHump
     radiation: bool
     is_rival: bool
 

@@ -18,7 +18,7 @@ from sweep.initial.profile import Profile
 from sweep.inputs.text import shown
 from sweep.multifloat.compiler import kernel
 from sweep.numeric import Doubles
-from sweep.scattering.direct.grid import coarsest_grid, extrapolated, reach_of, resolving
+from sweep.scattering.direct.bell.grid import coarsest_grid, extrapolated, resolving, tail_end
 
 _NODES = np.cos(np.pi * (np.arange(48) + 0.5) / 48)
 _GRIDS = 7  # the most that one extrapolation uses
@@ -131,7 +131,7 @@ def unresolved(profile: Profile) -> SweepError:
 def reflection_of(profile: Profile, eps: float) -> Reflection:
     solver = _Solver(profile, eps)
     # A weak, narrow feature gives b a low, wide plateau, so the search goes on as far as any could.
-    fine = resolving(profile, profile.width, reach_of(profile, eps))
+    fine = resolving(profile, profile.width, tail_end(profile, eps))
     if not fine:
         raise unresolved(profile)
     furthest = math.pi * fine.steps / (fine.end * fine.scale)

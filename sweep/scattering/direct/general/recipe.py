@@ -10,7 +10,7 @@ from sweep.errors import InputError, Unsuited
 from sweep.initial.wave import Wave
 from sweep.inputs.text import shown
 from sweep.scattering.data import Round, Size
-from sweep.scattering.direct.general.cost import Forecast
+from sweep.scattering.direct.general.cost import SpectrumForecast
 from sweep.scattering.direct.general.pulse import Pulse, decaying
 from sweep.scattering.direct.general.rounds import Aims, Looking
 from sweep.scattering.direct.general.search import check_count
@@ -89,8 +89,8 @@ class AnyData:
         return self if in_vain else replace(self, refinement=self.refinement + 1)
 
     @functools.cached_property
-    def forecast(self) -> Forecast:
-        return Forecast(self.aims.pulse, self.horizon)
+    def forecast(self) -> SpectrumForecast:
+        return SpectrumForecast(self.aims.pulse, self.horizon)
 
     @property
     def even(self) -> bool:

@@ -28,7 +28,7 @@ class Period(NamedTuple):
     mismatch: float  # by which the data still fail to join across the ends
 
 
-def period_of(data: InitialData, limbs: int) -> Period:
+def exact_period(data: InitialData, limbs: int) -> Period:
     """To the precision of these limbs, for data that have a domain."""
     assert data.domain
     left, right = data.domain
