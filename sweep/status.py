@@ -4,6 +4,8 @@ import enum
 
 
 class Status(enum.IntEnum):
+    """Stores hold these numbers, so they may never change."""
+
     PENDING = 0
     DONE = 1
     INACCURATE = 2  # computed, but its estimated error passes the tolerance

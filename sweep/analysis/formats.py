@@ -31,6 +31,7 @@ class Phrase(str):
 
 
 def joined(*parts: str) -> Phrase:
+    """Our own phrases and users' text as one phrase, each part escaped as it needs."""
     return Phrase("".join(parts), "".join(map(_latex, parts)))
 
 
@@ -53,6 +54,8 @@ def with_margin(value: float, error: float, sign: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text, of which a `Phrase` also knows its form in LaTeX."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -67,6 +70,7 @@ def printable(text: str) -> str:
 
 
 def as_text(table: Table) -> str:
+    """In aligned columns, between its title and its notes."""
     lines = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
@@ -169,6 +173,7 @@ def inert(value: object) -> object:
 
 
 def as_csv(columns: Sequence[str], records: Sequence[Mapping[str, object]]) -> str:
+    """A header and a line for each record, with no newline at the end."""
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     writer.writerows([columns, *([inert(record[key]) for key in columns] for record in records)])

@@ -62,6 +62,7 @@ def _status(dataset: xarray.Dataset, kind: str) -> xarray.DataArray:
 
 
 def problems(dataset: xarray.Dataset) -> list[Trouble]:
+    """All that is failed, inaccurate or warned of, with the times of a case taken together."""
     return [p for kind in KINDS if f"{kind}_status" in dataset for p in _of_kind(dataset, kind)]
 
 

@@ -67,6 +67,7 @@ def only_run(dataset: xarray.Dataset) -> tuple[xarray.Dataset, str]:
 
 
 def span_of(argument: str, value: object) -> Span | None:
+    """A user's (low, high) or slice. An open end becomes infinite, and no range stays None."""
     if value is None:
         return None
     with at(f"{argument}:"):

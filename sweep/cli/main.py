@@ -307,6 +307,7 @@ def studies(name: Annotated[str | None, typer.Argument(help="The study to print.
 
 
 def main() -> None:
+    """Run the command, and turn any error that a user should read into a line and a status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a run's name may be outside the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)

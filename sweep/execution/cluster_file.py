@@ -83,6 +83,7 @@ def _value(key: str, value: object) -> object:
 
 
 def read_cluster_file(path: Path) -> ClusterFile:
+    """Raises InputError, which names the file and the key."""
     with at(f"{path}:"):
         text = toml_file.tidied(toml_file.read_text(path))
         table = keyed(toml_file.parse(text), [field.name for field in fields(ClusterFile)])

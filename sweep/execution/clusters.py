@@ -152,6 +152,7 @@ def wrong_version(worker: str, found: str) -> InputError:
 
 
 def given_client(client: object) -> Cluster:
+    """A user's own Dask client, once its workers are seen to run this very version."""
     if not isinstance(client, distributed.Client) or client.status != "running":
         raise InputError("client must be a running distributed.Client")
     if client.scheduler.address.startswith("tls://"):
@@ -213,6 +214,7 @@ def announce_dashboard(client: distributed.Client) -> None:
 
 @contextlib.contextmanager
 def local_cluster(workers: int | None) -> Iterator[Cluster]:
+    """So many single-threaded processes on loopback; by default one for each core."""
     if cannot_start_workers():
         yield _ThisProcess(client=None)
         return

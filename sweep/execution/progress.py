@@ -34,6 +34,8 @@ def report_fraction(fraction: float) -> None:
 
 
 class Progress:
+    """Foretells the time that is left, and has `draw` show it at most once in an interval."""
+
     def __init__(
         self,
         total: float,
@@ -99,6 +101,7 @@ class Progress:
 
 
 def say(message: str) -> None:
+    """Tell the user, on the standard error stream, if that is still open."""
     with contextlib.suppress(OSError):
         print(message, file=sys.stderr, flush=True)
 
@@ -147,6 +150,7 @@ def _terminal_bar() -> Iterator[Callable[[float, str], None]]:
 
 @contextlib.contextmanager
 def shown_progress(total: float) -> Iterator[Progress]:
+    """For so many seconds of work on one core, in the form that suits where it will be seen."""
     with contextlib.ExitStack() as stack:
         if _in_notebook():
             from IPython.display import Pretty, display

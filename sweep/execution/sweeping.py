@@ -35,6 +35,7 @@ ClusterSource = Callable[[], contextlib.AbstractContextManager[Cluster]]
 
 
 def store_path(spec: Spec, out: str | os.PathLike[str] | None) -> Path:
+    """The absolute path of a study's store: `out`, or else NAME.zarr."""
     return local_path(f"{spec.name}.zarr" if out is None else out).absolute()
 
 

@@ -78,6 +78,7 @@ class Profile:
 
 
 def check_amplitude(amplitude: Fraction) -> None:
+    """Raise InputError for one outside the range that the checks on data are made for."""
     if not amplitude * Fraction(1 + 1e-12) >= SMALLEST or amplitude > LARGEST:
         raise InputError(f"amplitude must lie between {SMALLEST:g} and {LARGEST:g}")
 

@@ -28,6 +28,8 @@ _WIDTHS = 1 / np.array([16, 32, 64, 128, 256])  # the choices of σ, in periods
 
 @dataclass(frozen=True)
 class Blend:
+    """One choice of the sum above."""
+
     domain: Domain
     width: float  # σ
 
@@ -57,12 +59,15 @@ class Blend:
 
 @dataclass(frozen=True)
 class Seam:
+    """How the two ends of a domain meet."""
+
     width: float  # the widest σ that changes the data little more than the narrowest does
     mismatch: float  # that change; 0 if the rounding of the domain's ends accounts for it
 
 
 @np.errstate(all="ignore")
 def seam_of(on_array: Evaluate, domain: Domain, points: int) -> Seam:
+    """From the data in double precision, at so many points around each end."""
     left, right = map(float, domain)
     offsets = np.linspace(-0.5, 0.5, points) * (right - left)
     first, second = on_array(left + offsets), on_array(right + offsets)

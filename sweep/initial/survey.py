@@ -190,6 +190,7 @@ class Survey:
 
 @functools.lru_cache(maxsize=32)
 def survey(shape: Shape, phase: Phase, domain: Domain | None) -> Survey:
+    """Over a periodic domain, or else the line. The last few are kept."""
     return Survey(scanned(shape, phase, domain, FINE))
 
 

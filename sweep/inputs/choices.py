@@ -47,6 +47,7 @@ def choice(word: object, choices: Collection[str], what: str) -> str:
 
 
 def truth(value: object) -> bool:
+    """From true, yes or on, and their opposites, as a bool or as text."""
     word = plain_text(str(value)).lower()
     if word not in _TRUTHS:
         raise InputError(f"must be true or false, not {shown(value)}")
@@ -67,6 +68,7 @@ def keyed(table: object, keys: Collection[str]) -> TomlTable:
 
 
 def required(table: Mapping[str, object], *keys: str) -> None:
+    """Raise InputError unless the table has all these keys."""
     missing = [key for key in keys if key not in table]
     if missing:
         raise InputError(f"{' and '.join(missing)} must be given")

@@ -121,11 +121,14 @@ def to_mpmath(value: gmpy2.mpc) -> "mpmath.mpc":
 
 
 def fraction_text(value: Fraction) -> str:
+    """Such as "-3/4". Python's own `str` refuses integers past a limit that callers can set."""
     return str(gmpy2.mpq(value.numerator, value.denominator))
 
 
 @dataclass(frozen=True)
 class ExactComplex:
+    """A complex number with rational parts, which can be rounded to any precision."""
+
     real: Fraction
     imag: Fraction
 

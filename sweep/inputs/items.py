@@ -47,6 +47,7 @@ def items_of(value: object, limit: int, *, ordered: bool = False) -> list[object
 
 
 def as_list(value: object) -> list[object]:
+    """A list as it is, unless it is empty; anything else as the only item."""
     if isinstance(value, list) and not value:
         raise InputError("is an empty list; give at least one value")
     return value if isinstance(value, list) else [value]

@@ -26,6 +26,7 @@ _UNDECODED = "\ufffd"
 
 
 def read_text(path: Path) -> str:
+    """A file in UTF-8, or in UTF-16 or UTF-32 as editors on Windows save it."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)

@@ -24,6 +24,7 @@ def number(value: object) -> Fraction:
 
 
 def positive(value: object) -> Fraction:
+    """As `number`, for one that must be above zero."""
     exact = number(value)
     if exact <= 0:
         raise InputError(f"must be positive, not {shown(value)}")

@@ -36,6 +36,8 @@ def _is_spoilt(bell: Recipe, tolerance: float) -> bool:
 
 @dataclass(frozen=True)
 class ByScattering(Transform):
+    """The true solution, by the fast path where that applies, and else by that for any data."""
+
     tolerance: float = 1e-8
     radiation: bool = True  # without it, the true eigenvalues with the constants ±1
     method: str = "inverse-scattering"

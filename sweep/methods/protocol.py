@@ -43,6 +43,8 @@ class Cost:
 
 
 class Method(abc.ABC):
+    """One way to solve the equation, with its settings."""
+
     names: ClassVar[tuple[str, ...]]  # the values of the key `method` that choose it
     keys: ClassVar[Mapping[str, Key]]  # besides `method`, `initial` and `perturbation`
     refusal: ClassVar[str] = "this method takes no {}"  # of the keys of other methods

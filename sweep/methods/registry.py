@@ -16,6 +16,7 @@ METHODS: list[type[Method]] = [
 
 
 def method_names() -> list[str]:
+    """The values that the key `method` can take."""
     return list(dict.fromkeys(name for kind in METHODS for name in kind.names))
 
 

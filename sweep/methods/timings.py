@@ -84,6 +84,7 @@ def bounded(method: Method, data: InitialData, t: Doubles, x: Doubles) -> Cost:
 
 
 def duration(seconds: float) -> str:
+    """In words, in a unit of which it is at least two."""
     if seconds > 100 * _YEAR:
         return "over 100 years"
     for unit, length in (("years", _YEAR), ("days", 86400), ("h", 3600), ("min", 60)):

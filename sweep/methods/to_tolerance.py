@@ -21,6 +21,8 @@ _MESHES = 1.5  # a mesh is held beside the one that replaces it
 
 @dataclass(frozen=True)
 class SplitStepToTolerance(ToTolerance, Stepping):
+    """A `ControlledRun` as a method."""
+
     method: str = "split-step"
 
     names = ("split-step",)

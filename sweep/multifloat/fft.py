@@ -43,6 +43,7 @@ class Fft(Protocol):
 
 @functools.lru_cache(maxsize=4)
 def fft_of(size: int, limbs: int) -> Fft:
+    """The transform of this length at this precision. The last few are kept, with their tables."""
     return _MixedRadix(size, limbs) if fast_size(size) == size else _Bluestein(size, limbs)
 
 

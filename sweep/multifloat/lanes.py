@@ -19,6 +19,7 @@ def primitive(rule: Callable[..., Any]) -> Any:
 
 @primitive
 def any_lane(mask: Number) -> Any:
+    """Whether a comparison holds in any lane, as one bool."""
     return mask.parts[0][0].any_positive()
 
 

@@ -118,6 +118,7 @@ def _carry(a: Number) -> Number:
 
 
 def conj(a: Value) -> Value:
+    """The complex conjugate."""
     return a.conjugate()
 
 
@@ -127,6 +128,7 @@ def _conj(a: Number) -> Number:
 
 
 def real(a: Value) -> Value:
+    """The real part, with which products cost half as much."""
     return a.real
 
 
@@ -136,6 +138,7 @@ def _real(a: Number) -> Number:
 
 
 def times_i(a: Value) -> Value:
+    """i a, with no multiplication."""
     return a * 1j
 
 
@@ -146,6 +149,7 @@ def _times_i(a: Number) -> Number:
 
 
 def from_parts(re: Value, im: Value) -> Value:
+    """A complex number from two real ones."""
     return re + im * 1j
 
 
@@ -155,6 +159,7 @@ def _from_parts(re: Number, im: Number) -> Number:
 
 
 def square(a: Value) -> Value:
+    """a², at less than the cost of a product."""
     return a * a
 
 
@@ -208,6 +213,7 @@ def _narrowed(a: Number, like: Number) -> Number:
 
 
 def where(mask: Value, then: Value, otherwise: Value) -> Value:
+    """In each lane, one or the other, as a comparison has come out there."""
     return then if mask else otherwise
 
 

@@ -58,12 +58,14 @@ def roots_of_unity(
 
 @kernel
 def multiply(out: Values, u: Values, table: Values) -> None:
+    """Point by point, for as many vectors as the table has. `out` may be u."""
     for i in range(len(table)):
         out[i] = u[i] * table[i]
 
 
 @kernel
 def multiply_by_constant(u: Values, factor: Values) -> None:
+    """In place, by the one number of a table from `constants`."""
     for i in range(len(u)):
         u[i] = u[i] * factor[0]
 

@@ -10,6 +10,8 @@ Along = Literal["x", "t"]
 
 
 class Line(NamedTuple):
+    """One on which x or t is fixed. A place on it is the value s of the other."""
+
     along: Along  # the coordinate that varies
     at: float  # the value of the other
 

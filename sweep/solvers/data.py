@@ -27,6 +27,8 @@ _SHARP = 2  # a profile is sharp if its spectrum is this much wider than its wid
 
 @dataclass(frozen=True)
 class InitialData:
+    """All that a solver may ask of u(x, 0). Lengths, heights and times are the equation's own."""
+
     source: SolitonSource | Wave
     start: Start
     domain: Domain | None = None  # of a periodic problem

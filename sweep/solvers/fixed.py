@@ -71,6 +71,8 @@ class FixedState:
 
 
 class FixedRun:
+    """It gives a `Frame` at x for each of the rising times, as `advance` reaches them."""
+
     def __init__(
         self,
         data: InitialData,

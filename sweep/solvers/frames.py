@@ -12,6 +12,8 @@ Invariants = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Frame:
+    """The solution at one time, and the settings that it was reached with."""
+
     u: Complexes  # at the study's x
     mass_drift: float  # relative to the initial mass
     energy_drift: float  # relative to the sum of the two terms of the initial energy

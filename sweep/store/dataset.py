@@ -150,6 +150,7 @@ def as_dataset(found: Inspection) -> xarray.Dataset:
 
 
 def existing_layout(store: Named) -> Layout:
+    """That of a store at a path or a URL. Raises InputError if there is none."""
     root = location_of(store)
     layout = read_layout(root.absolute() if isinstance(root, Path) else root)
     if layout is None:
@@ -165,6 +166,7 @@ def open_dataset(store: Named) -> xarray.Dataset:
 
 
 def read_dataset(store: Named) -> xarray.Dataset:
+    """Any store, or part of one, with its damaged cells marked as failed."""
     layout = existing_layout(store)
     if layout.misfit:  # a part of a store, which no run will change
         return _plain(layout)

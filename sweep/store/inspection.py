@@ -27,12 +27,16 @@ SUSPECTS = f"{WORK_GROUP}/suspects.json"  # chunks whose checksums have been see
 
 
 class Depth(enum.IntEnum):
+    """How much of a store is read in the search for damage."""
+
     RECORDS = 0  # every array but the fields
     FILES = 1  # and that each chunk of the fields is there, whole, and the store's own
     CHECKSUMS = 2  # and all that those hold
 
 
 class Inspection:
+    """One look at a store. Each of its `values` is over the dimensions that the schema gives."""
+
     def __init__(self, layout: Layout, depth: Depth = Depth.FILES) -> None:
         layout.check_whole()
         self.layout, self.schema = layout, layout.schema

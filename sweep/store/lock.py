@@ -29,6 +29,7 @@ Guard = Callable[[], None]  # raises if the lock has been lost
 
 
 def check_writable(root: Path) -> None:
+    """Raise InputError unless a store can be made or extended there."""
     nearest = next(path for path in (root, *root.parents) if os.path.lexists(path))
     if root.is_file():
         raise InputError(f"{root} is a zipped store, which can only be read; unzip it to carry on")

@@ -56,6 +56,8 @@ def _stamp(path: str | Path) -> Stamp | None:
 
 
 class Directory:
+    """The one kind of tree that can be written."""
+
     is_remote = False
 
     def __init__(self, root: Path) -> None:

@@ -85,6 +85,8 @@ class ScatteringWork:
 
 @dataclass(frozen=True)
 class Plan:
+    """The state of a study's cells, and from that the work that is left, each piece priced."""
+
     spec: Spec
     spectra: Cells  # over the axes of a case; a study with no inverse scattering makes none
     ist: Cells  # over those and t; empty in a study over eps

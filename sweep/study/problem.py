@@ -53,6 +53,7 @@ def value_of(label: float) -> Fraction:
 
 
 def described(case: Case, joint: str = " = ") -> str:
+    """Such as "mu = 1, N = 8", for messages and labels."""
     return ", ".join(f"{name}{joint}{label:.15g}" for name, label in case.items())
 
 
@@ -65,6 +66,7 @@ def in_case(case: Case, axes: Collection[str]) -> Iterator[None]:
 
 
 def differences_of(old: Mapping[str, str], new: Mapping[str, str]) -> Differences:
+    """The keys at which two tables of canonical text differ."""
     pairs = {key: (old.get(key), new.get(key)) for key in {**new, **old}}
     return {key: (here, there) for key, (here, there) in pairs.items() if here != there}
 

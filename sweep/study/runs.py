@@ -22,6 +22,8 @@ from sweep.study.size import MAX_RUNS
 
 @dataclass(frozen=True)
 class Run:
+    """One method with one start, which a study applies to each of its cases."""
+
     name: str  # of its table
     label: str  # the name, and the values that it has of the table's lists
     start: Start  # with the parameters of its perturbation left open; see `Spec.data`

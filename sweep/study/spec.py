@@ -38,6 +38,8 @@ _Numbers = dict[str, Fraction | list[float]]  # a list is an axis
 
 @dataclass(frozen=True, eq=False)
 class Spec:
+    """A study that has passed every check. Its t and x are sorted and distinct."""
+
     name: str
     text: str
     problem: Problem

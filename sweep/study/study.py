@@ -128,6 +128,7 @@ def builtin_studies() -> dict[str, str]:
 
 
 def load(study: Study | str | os.PathLike[str]) -> Spec:
+    """From a `Study`, a file or a built-in name. A file hides a built-in study of its name."""
     if isinstance(study, Study):
         return study._spec
     if not isinstance(study, str | os.PathLike):

@@ -16,6 +16,8 @@ def unreported(points: int) -> None:
 
 @dataclass(frozen=True)
 class Evaluation:
+    """u over the places of a line, or over (t, x), with one error for all of it."""
+
     u: Complexes
     error: float  # an estimate of max |u - exact|, on the safe side
     limbs: int  # the most used

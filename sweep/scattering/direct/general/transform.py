@@ -33,6 +33,8 @@ _MOST_NOISE = 1e-3  # of the height
 
 
 class Errors(NamedTuple):
+    """Estimates of the largest in each part of a `Spectrum`."""
+
     eigenvalues: float
     constants: float  # relative
     coefficients: float  # of a and b
