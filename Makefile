@@ -37,7 +37,7 @@ notebooks: .venv/installed-notebooks .venv/installed-hpc
 
 benchmarks: .venv/installed-benchmarks
 	for name in ensemble true_solution stages peak work_precision scaling timings \
-	    scattering_rates lost_digits fit_stepping sampling_error many_times; do \
+	    scattering_rates lost_digits fit_scattering fit_stepping sampling_error many_times; do \
 	    $(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

@@ -132,6 +132,7 @@ def forecast():
     heading("The forecast, and then the outcome")
     cases = [(Y, "0.1"), (Y, "0.02"), (Y, "0.01"), (CHIRP, "0.2"), (CHIRP, "0.05")]
     cases += [({"profile": "exp(-x^8)*(1+x/3)", "phase": None}, "0.05")]
+    ratios = []
     for data, eps in cases:
         recipe = AnyData.checked(Wave.checked(**data, eps=Fraction(eps)), 1e-7, 0.6)
         start = time.process_time()
@@ -143,6 +144,11 @@ def forecast():
             f"seconds {recipe.seconds:5.1f} {seconds:5.1f}",
             flush=True,
         )
+        nodes = solitons.N - round(recipe.forecast.eigenvalues)
+        ratios.append([nodes / recipe.forecast.nodes, seconds / recipe.seconds])
+    line, price = np.median(ratios, axis=0)
+    print(f"The nodes come to {line:.2f} of their forecast, which goes as _BAND_TO_LINE or faster.")
+    print(f"Multiply the timings of any data by {price:.2f}.")
 
 
 if __name__ == "__main__":

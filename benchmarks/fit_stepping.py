@@ -1,7 +1,7 @@
 """Fit the constants of split-step's rules again, and print each beside the one in use.
 
-They stand at the top of `rules.py`, `growth.py` and `work.py` in `sweep/solvers`, and decide only
-the cost of a run. Every error here is against an exact N-soliton, and work is counted, not timed.
+They stand at the top of `rules.py`, `extent.py` and `work.py` in `sweep/solvers`, and in
+`sweep/instability.py`. Every error here is against inverse scattering, and work is counted.
 
 python benchmarks/fit_stepping.py [SCALE]
 
@@ -19,8 +19,9 @@ import scipy.optimize
 
 import sweep
 from sweep.initial.profile import Profile, bell_shape
+from sweep.initial.wave import Wave
 from sweep.scattering.solitons import Ensemble
-from sweep.solvers import growth, rules, work
+from sweep.solvers import extent, growth, rules, work
 from sweep.solvers.adaptive import AdaptiveSolve
 from sweep.solvers.controlled import ControlledRun
 from sweep.solvers.data import InitialData
@@ -41,14 +42,21 @@ def first_plan(data, t, aim, order=None):
     return ControlledRun(data, ToTolerance(2 * aim, order), [t], X).first_plan()
 
 
+def exact_at(data, x, t):
+    wave = data.given_wave
+    if not wave:
+        return sweep.ensemble(data.source.profile.shape.text, data.source.N, x, t).values
+    given = {"eps": wave.given_eps, "phase": wave.phase.text, "method": "inverse-scattering"}
+    return sweep.solve(wave.shape.text, x, t, **given).values
+
+
 def solved(data, t, plan):
     """The error of one solve, and its last state."""
     solver = AdaptiveSolve(data, [t], X, Noise(data))
     state = solver.start(plan)
     while not solver.finished(state):
         solver.advance(state)
-    exact = sweep.ensemble(data.source.profile.shape.text, data.source.N, X, float(t)).values
-    return np.abs(state.frames[0].u - exact).max(), state
+    return np.abs(state.frames[0].u - exact_at(data, X, float(t))).max(), state
 
 
 def finished(run):
@@ -73,8 +81,8 @@ def fit_the_cap(sizes):
         rounded, true = ([frame.u for frame in finished(run).frames] for run in runs)
         lost.append(math.log10(np.abs(np.subtract(rounded, true)).max() / growth.rounding_noise(1)))
     slope, start = np.polyfit(sizes, lost, 1)
-    show(growth, "_DIGITS_PER_SOLITON", slope)
-    show(growth, "_DIGITS_WITHOUT_SOLITONS", start)
+    show(growth, "DIGITS_PER_SOLITON", slope)
+    show(growth, "DIGITS_WITHOUT_SOLITONS", start)
 
 
 def step_for(data, t, aim, plan, with_step):
@@ -118,6 +126,30 @@ def fit_the_ripples(sizes):
     show(rules, "_RIPPLE_STEP_SHARE", -slope)
 
 
+def fit_the_images(kind, family):
+    """The period is shortened until the tail of an image makes the error, which then shows how far
+    that is amplified."""
+    t, aim, lost, spare = Fraction(1, 2), 1e-6, [], []
+    for data in family:
+        plan, error = first_plan(data, t, aim), 0.0
+        while error < 30 * aim:
+            length = plan.length * Fraction(7, 8)
+            plan = dataclasses.replace(plan, start=-length / 2, length=length, blend=0.0)
+            error = solved(data, t, plan)[0]
+        tail = abs(data.on_array(np.array([float(length) - 1]))[0])
+        margin = extent._IMAGE_MARGIN * (1 + float(t) / data.rounded_eps)
+        lost.append(growth.digits_in_one_pass(data, float(t)))
+        spare.append(math.log10(margin * tail / error))
+    slope, start = np.polyfit(lost, spare, 1)
+    show(extent, f"_{kind}_SPARE", start)
+    show(extent, f"_{kind}_SHARE", -slope)
+
+
+def chirped(N):
+    wave = Wave.checked("sech", eps=Fraction(1, N), phase="-log(cosh(x))")
+    return InitialData(wave, Start())
+
+
 def fit_the_mesh(sizes):
     """The wavenumber that a broken wave takes, for each digit of the aim."""
     t, aim, found = Fraction(1), 1e-6, []
@@ -158,6 +190,8 @@ def main(scale=1):
     fit_the_cap(sizes(6, 12, 18))
     fit_the_step(12 * scale)
     fit_the_ripples(sizes(36, 44))
+    fit_the_images("RIPPLE", [data_of(N, "gaussian", "ensemble") for N in sizes(16, 24, 32)])
+    fit_the_images("GENERAL", map(chirped, sizes(8, 16, 24)))
     fit_the_mesh(sizes(1, 2, 4, 8, 16))
     check_whole_runs(sizes(2, 6, 16))
 

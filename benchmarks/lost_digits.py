@@ -63,7 +63,7 @@ def main():
             later.append(later_share(dressing, x, whole))
             noises.append(noise(data, t, x))
     for name, used, found in (
-        ("BOUND_BITS", solitons.BOUND_BITS, longer.log2_sensitivity / N),
+        ("BITS_FOR_A_SOLITON", discrete.BITS_FOR_A_SOLITON, longer.log2_sensitivity / N),
         ("USUAL_LOSS", discrete.USUAL_LOSS, max(shares)),
         ("_MEAN_LOSS", work._MEAN_LOSS, np.mean(shares)),
         ("USUAL_LATER_LOSS", long_precision.USUAL_LATER_LOSS, max(later)),

@@ -4,7 +4,7 @@ The names here are the public interface; the subpackages are not.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sweep.errors import InputError, SweepError
 from sweep.version import __version__ as __version__
@@ -58,7 +58,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "plot":
         return importlib.import_module("sweep.plot")
     if name not in _HOMES:

@@ -14,6 +14,7 @@ from sweep.analysis.fits import logarithm
 from sweep.analysis.measures import Measure
 from sweep.analysis.norms import TRUSTED, compare
 from sweep.analysis.sources import ENSEMBLE, Source
+from sweep.instability import DIGITS_PER_RADIAN, DIGITS_PER_SOLITON, DIGITS_WITHOUT_SOLITONS
 
 STEPS = ("dx", "dt")
 
@@ -101,10 +102,7 @@ def _with_orders(
 
 
 def _amplification(dataset: xarray.Dataset, errors: xarray.Dataset) -> xarray.DataArray:
-    """The most that the modulational instability can have made of rounding.
-
-    This is the rule by which the solvers choose their precision.
-    """
+    """The most that the modulational instability can have made of rounding."""
     if "t" not in dataset.coords:
         return xarray.DataArray(1.0)
     height = cells.collapsed(errors["height"], ["run"])
@@ -112,8 +110,9 @@ def _amplification(dataset: xarray.Dataset, errors: xarray.Dataset) -> xarray.Da
         height = cells.collapsed(dataset["eigenvalue"].imag, ["run", "t", "x", "k"])
     elif "t" in height.dims:
         height = -cells.collapsed(-height, ["t"])  # the least, as nearest to the initial one
-    digits = 0.5 * height**2 * abs(dataset["t"].reset_coords(drop=True)) / cells.eps_of(dataset)
-    most = 0.6 * per_cell(dataset, "N", np.inf) + 2
+    t = abs(dataset["t"].reset_coords(drop=True))
+    digits = DIGITS_PER_RADIAN * height**2 * t / cells.eps_of(dataset)
+    most = DIGITS_PER_SOLITON * per_cell(dataset, "N", np.inf) + DIGITS_WITHOUT_SOLITONS
     return 10 ** xarray.where(digits > most, most, digits).fillna(0).clip(max=100)
 
 

@@ -93,12 +93,13 @@ def read_cluster_file(path: Path) -> ClusterFile:
                 table[key] = _value(key, table[key])
         if "interface" in table and "host" in table:
             raise InputError("give interface or host, not both")
-        if table["system"] == "htcondor":
+        system = str(table["system"])
+        if system == "htcondor":
             required(table, "disk")
-        unused = table.keys() & _UNUSED[table["system"]]
+        unused = table.keys() & _UNUSED[system]
         if unused:
-            raise InputError(f"{min(unused)} does not apply to {table['system']}; remove it")
+            raise InputError(f"{min(unused)} does not apply to {system}; remove it")
         if "walltime" in table:
             with at("walltime:"):
-                table["walltime"] = read_walltime(table["walltime"], table["system"])
-        return ClusterFile(**table)
+                table["walltime"] = read_walltime(str(table["walltime"]), system)
+        return ClusterFile(**table)  # type: ignore[arg-type]

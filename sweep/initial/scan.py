@@ -97,8 +97,21 @@ def scanned(shape: Shape, phase: Phase, domain: Domain | None, points: int) -> S
             hidden = np.union1d(hidden, clues(phase, domain) if isinstance(phase, Formula) else [])
             of_phase = _phase_details(shape, phase, base, on_grid, hidden, noise)
     x, values = _merged(shape, base, on_grid, [*own, *of_phase], domain)
-    found = (undefined, noise, hidden, own, of_phase)
-    return Scan(shape, phase, domain, points, base, on_grid, x, values, *found)
+    return Scan(
+        shape,
+        phase,
+        domain,
+        points,
+        base,
+        on_grid,
+        x,
+        values,
+        undefined,
+        noise,
+        hidden,
+        own,
+        of_phase,
+    )
 
 
 def _grid_for(shape: Shape, domain: Domain | None, points: int) -> Doubles:

@@ -3,12 +3,11 @@
 import difflib
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
 
 from sweep.errors import InputError
 from sweep.inputs.text import plain_text, shown
 
-TomlTable = dict[str, Any]  # as tomllib gives it; the reader of each key checks its value
+TomlTable = dict[str, object]  # as tomllib gives it; the reader of each key checks its value
 
 _CLOSE = 0.75  # one letter in four may be wrong
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

@@ -22,8 +22,8 @@ from sweep.scattering.direct.general.recipe import AnyData
 from sweep.solvers.data import InitialData
 from sweep.solvers.settings import Start
 
-# Beside a half-integer the fast path's error is at most about this times the height and tan² πN,
-# as seen for three profiles at N = 0.49 to 20.49.
+# Beside a half-integer the fast path's error is at most about this times the height and tan² πN.
+# `benchmarks/fit_scattering.py` measures it again.
 _ERROR_BESIDE_A_HALF, _LEAST_TANGENT = 3e-12, 3
 
 

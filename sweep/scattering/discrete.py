@@ -20,6 +20,8 @@ from sweep.scattering.line import Line
 # The most that floating point has been seen to lose for an ensemble, as a share of the bound.
 # It is a first guess, which measurement corrects: see benchmarks/lost_digits.py.
 USUAL_LOSS = 0.53
+# That bound, for the Gaussian; sech's is 2.5. `benchmarks/lost_digits.py` measures it again.
+BITS_FOR_A_SOLITON = 2.8
 SPARE_BITS = 160
 _ALL_BITS_UP_TO = 320  # of the bound, where fixed point may be used
 

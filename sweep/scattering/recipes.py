@@ -35,6 +35,7 @@ def made(recipe: Recipe, report: ReportShare | None = None) -> ScatteringData:
 
 @functools.lru_cache(maxsize=16)
 def _slot(recipe: Recipe) -> list[ScatteringData]:
+    """A place for its data. `made` itself cannot be cached, since a report is no part of a key."""
     return []
 
 

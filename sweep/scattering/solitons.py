@@ -19,14 +19,19 @@ from sweep.inputs.text import at, shown
 from sweep.scattering import timings
 from sweep.scattering.data import Part, ScatteringData, Size
 from sweep.scattering.direct.wkb import wkb_heights
-from sweep.scattering.discrete import SPARE_BITS, Solitons, bits_for, log2_sensitivity_of
+from sweep.scattering.discrete import (
+    BITS_FOR_A_SOLITON,
+    SPARE_BITS,
+    Solitons,
+    bits_for,
+    log2_sensitivity_of,
+)
 from sweep.scattering.recipes import numbers_of, part_of, remembered
 
 MAX_N = 2000
 _SMALLEST, _LARGEST = Fraction(1, 10**30), 10**30
 _MAX_LOST_BITS = 20_000
 _IN_A_PART = 125  # eigenvalues
-BOUND_BITS = 2.8  # `Solitons.log2_sensitivity` for each soliton of the Gaussian; 2.5 for sech
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class Ensemble:
     def size(self) -> Size:
         with gmpy2.context(precision=53):
             eps = float(self.profile.eps(self.N))
-        return Size(self.N, BOUND_BITS * self.N, eps, self.profile.height)
+        return Size(self.N, BITS_FOR_A_SOLITON * self.N, eps, self.profile.height)
 
     @property
     def seconds(self) -> float:

@@ -1,8 +1,8 @@
 """What inverse scattering takes, in seconds on one core.
 
 These are all of its constants that were fitted to timings. They price and order the work, and no
-value depends on them. `benchmarks/scattering_rates.py` fits them again, but for those of any data,
-which `benchmarks/any_data.py forecast` sets beside the outcome.
+value depends on them. `benchmarks/scattering_rates.py` fits them again, and
+`benchmarks/any_data.py forecast` those of any data.
 """
 
 PRODUCT_SECONDS = 8.5e-11  # the unit of `inverse.work`

@@ -21,6 +21,7 @@ _IMAGE_MARGIN = 100  # between an image's tail and the aim
 # A tail that ripples on the scale of eps is amplified: by a share of the digits that rounding
 # loses, less some to spare. The first pair was fitted to the Gaussian's ensemble. The second was
 # fitted to sech with the phase -mu log cosh x, whose images have the opposite velocity.
+# `benchmarks/fit_stepping.py` fits both again.
 _RIPPLE_SPARE, _RIPPLE_SHARE = 4, 0.39
 _GENERAL_SPARE, _GENERAL_SHARE = 1, 0.85
 

@@ -10,12 +10,11 @@ import math
 import numpy as np
 
 from sweep.initial.doubles import finite_values
+from sweep.instability import DIGITS_PER_RADIAN, DIGITS_PER_SOLITON, DIGITS_WITHOUT_SOLITONS
 from sweep.multifloat.limbs import resolution
 from sweep.solvers.data import InitialData
 from sweep.solvers.settings import MAX_PDE_LIMBS
 
-_DIGITS_PER_RADIAN = 0.5  # of the phase h² t / eps: a plane wave's log₁₀ e = 0.43, and a margin
-_DIGITS_PER_SOLITON, _DIGITS_WITHOUT_SOLITONS = 0.6, 2  # the cap; `benchmarks/fit_stepping.py`
 _MOST_DIGITS = 250  # more than any run can carry, and few enough that no aim underflows
 _MEAN_POINTS = 1025
 
@@ -27,12 +26,12 @@ PLAIN_DOUBLE_FLOOR = 1e-9  # the bias of rounded twiddles adds up to about this 
 
 
 def _plane_wave_digits(data: InitialData, t: float) -> float:
-    return _DIGITS_PER_RADIAN * data.height**2 * t / data.rounded_eps
+    return DIGITS_PER_RADIAN * data.height**2 * t / data.rounded_eps
 
 
 def digits_in_one_pass(data: InitialData, t: float) -> float:
     """The digits lost by time t to an error that does not come round a period."""
-    cap = _DIGITS_PER_SOLITON * data.N + _DIGITS_WITHOUT_SOLITONS
+    cap = DIGITS_PER_SOLITON * data.N + DIGITS_WITHOUT_SOLITONS
     return min(_plane_wave_digits(data, t), cap, _MOST_DIGITS)
 
 

@@ -30,6 +30,7 @@ class Noise:
         self._mismatch = max(data.seam.mismatch, mismatch) if data.domain else 0.0
 
     def __bool__(self) -> bool:
+        """Whether the data have any."""
         return bool(self._rounded or self._mismatch)
 
     @property

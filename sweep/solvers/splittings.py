@@ -18,8 +18,8 @@ class Splitting:
 
     @property
     def stages(self) -> int:
-        """FFT pairs for each step in a long run of steps."""
-        return len(self.dispersions) - (self.rotations[0] == 0)
+        """FFT pairs for each step in a long run, where linear flows that meet are merged."""
+        return len(self.dispersions) if self.rotations[0] else len(self.dispersions) - 1
 
 
 def _palindrome(leading: str, length: int) -> tuple[Fraction, ...]:

@@ -190,7 +190,8 @@ def add_up(
         reach = exponent - bottom + 1
         if reach <= 0:
             continue
-        into = total + (top - exponent) * stride + (term >= terms + real_count * TERM) * length
+        is_imaginary = term >= terms + real_count * TERM
+        into = total + (top - exponent) * stride + (length if is_imaginary else 0)
         if not b:
             reach = min(reach, peek(a + COUNT))
             a = _readable(a, reach, width, spare)

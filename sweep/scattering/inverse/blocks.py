@@ -78,7 +78,7 @@ def apply_block(
                     columns[j + this] = mean + share[entry] * (reflected - mean)
                     c, s = -c, conj(s)  # the other row
                 entry += 1
-        for d in range(1, scaled * m + 1):
+        for d in range(1, m + 1 if scaled else 1):
             for j in (0, size):
                 this = j + d % 2 * half + d // 2
                 columns[this] = scale[d] * columns[this]

@@ -25,12 +25,13 @@ from sweep.scattering.direct.bell.grid import extrapolated
 from sweep.scattering.direct.bell.polishing import polished
 from sweep.scattering.direct.bell.reflection import Continuum, Reflection, reflection_of
 from sweep.scattering.direct.bell.shooting import Shots, shoot
-from sweep.scattering.discrete import Solitons, bits_for, log2_sensitivity_of
+from sweep.scattering.discrete import BITS_FOR_A_SOLITON, Solitons, bits_for, log2_sensitivity_of
 from sweep.scattering.recipes import numbers_of, part_of, remembered
-from sweep.scattering.solitons import BOUND_BITS, MAX_N
+from sweep.scattering.solitons import MAX_N
 
 NEAREST_TO_HALF = 0.01  # in N. At a half-integer a(0) = 0, and the radiation is singular.
 _HORIZON = 8  # widths over the height: the time up to which the first scheme should serve
+_AT_ONCE, _IN_TIME = 5, 12  # of `magnifications`; `benchmarks/fit_scattering.py` measures them
 _DIGITS_FOR_A_REFINEMENT = 3
 _EPS_BITS = 160  # a change of eps is smooth in k, so it need not be exact
 
@@ -99,7 +100,7 @@ class OneHump:
 
     @property
     def size(self) -> Size:
-        lost, height, width = BOUND_BITS * self.N, self.profile.height, self.profile.width
+        height, width, lost = self.profile.height, self.profile.width, BITS_FOR_A_SOLITON * self.N
         return Size(self.N, lost, float(self.eps), height, radiating_width=width, by_a_scheme=True)
 
     @property
@@ -108,8 +109,11 @@ class OneHump:
 
     @property
     def magnifications(self) -> tuple[float, float]:
-        """What a smooth change in the eigenvalues does to u: at once, and in each unit of t."""
-        return 5 * (self.N + 2), 12 * self.profile.height**2 / float(self.eps)
+        """What a smooth change in the eigenvalues does to u: at once, and in each unit of t.
+
+        It is no bound. Soon after breaking it can be five times more, which the rival shows.
+        """
+        return _AT_ONCE * (self.N + 2), _IN_TIME * self.profile.height**2 / float(self.eps)
 
     def first(self) -> _Polishing:
         """All of the spectrum that double precision gives."""

@@ -13,7 +13,7 @@ import numpy as np
 from sweep.scattering.data import Size
 from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ANGLE
-from sweep.scattering.direct.general.search import BITS_FOR_A_SOLITON
+from sweep.scattering.discrete import BITS_FOR_A_SOLITON
 from sweep.scattering.timings import PAIR_SECONDS, START_SECONDS, sweep_seconds
 
 _BAND_TO_LINE = 1.4  # the line reaches this many times the band, since its ends lie far deeper

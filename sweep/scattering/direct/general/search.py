@@ -16,9 +16,9 @@ from sweep.scattering.direct.general.pulse import Pulse
 from sweep.scattering.direct.general.scheme import ROUGH_POINTS, Steps
 from sweep.scattering.direct.general.transfer import Probe, Transfer
 from sweep.scattering.direct.general.zeros import NotFound, rough_zeros
+from sweep.scattering.discrete import BITS_FOR_A_SOLITON
 
 MOST_EIGENVALUES = 500
-BITS_FOR_A_SOLITON = 2.8  # by which a, and so the dressing, can shrink: as for a Gaussian
 _AGREEMENT, _MOST_POINTS = 0.3, 24  # of two schemes, in a; and of a scheme
 _CLEARANCE = 16  # the data's ends lie below the least |a| on the real axis by exp(-this)
 _MASS_ERROR = 2e-4  # relative: of the rough scheme, and of the radiation outside the box
