@@ -37,6 +37,7 @@ def partial(run):
         return run(**study, N=4, t=0.05)
 
 
+@pytest.mark.slow
 def test_a_report_is_self_contained_and_renders_in_a_browser(partial, tmp_path):
     page = write_report(partial, sweep.rates(partial), tmp_path / "report", title="partial")
     names = {path.name for path in page.parent.iterdir()}

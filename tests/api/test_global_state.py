@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
 import numpy as np
+import pytest
 
 import sweep
 
@@ -72,6 +73,7 @@ def results(setting):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_hostile_settings_change_no_result_and_are_left_as_they_were():
     assert results("hostile") == results("plain")
 

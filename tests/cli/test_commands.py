@@ -22,6 +22,7 @@ def output(*arguments):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_the_gaussian_study_gives_the_converged_table_3(tmp_path):
     planned = output("plan", "gaussian", "--out", tmp_path / "gaussian.zarr")
     assert "96 of 96" in planned and snapshot(tmp_path) == {}
@@ -74,6 +75,7 @@ def test_bad_input_gets_one_line_and_status_2_with_nothing_written(arguments, me
     assert sorted(path.name for path in tmp_path.iterdir()) == ["bad.toml", "good.toml"]
 
 
+@pytest.mark.slow
 def test_a_missed_tolerance_gives_status_1_and_shows_in_status(tmp_path):
     (tmp_path / "é b.toml").write_text(GOOD + "[ist]\ntolerance = 1e-30")
     done = sweep_command("run", "é b.toml", "--workers", 1, cwd=tmp_path)
@@ -108,6 +110,7 @@ def test_diff_against_the_ist_is_rho_l2(quick_store):
     np.testing.assert_allclose([row["rho_l2"] for row in rows], stored, rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_runs_once_and_gets_a_lazy_dataset(tmp_path):
     (tmp_path / "good.toml").write_text(GOOD)
     script = (

@@ -24,6 +24,7 @@ def python(code, cwd, **env):
     return done
 
 
+@pytest.mark.slow
 def test_kernels_compile_once_outside_the_package_and_again_when_it_changes(tmp_path):
     shutil.copytree(
         ROOT / "sweep", tmp_path / "sweep", ignore=shutil.ignore_patterns("__pycache__")
@@ -57,6 +58,7 @@ def test_an_unwritable_cache_falls_back_on_a_private_temporary_one(tmp_path):
 
 @pytest.mark.skipif(subprocess.getoutput("uname -m") != "x86_64", reason="names x86 targets")
 @pytest.mark.parametrize("cpu", ["haswell", "nehalem"], ids=["no AVX-512", "no FMA"])
+@pytest.mark.slow
 def test_results_hold_on_a_lesser_cpu(cpu, tmp_path):
     code = f"""{VALUE}
 from support import SOLITON, solve, travelling_soliton

@@ -71,7 +71,7 @@ def test_a_shifted_moving_gaussian_is_the_galilean_image_through_breaking():
     moving = evolve(Wave.checked("exp(-(x-0.5)^2)", eps=eps, phase="1.5*x"), times, X, 1e-7)
     for t, u, error in zip(times, moving.u, moving.errors, strict=True):
         still = evolve(at_rest, t, X - 0.5 - v * t, 1e-8)
-        image = still.u[0] * np.exp(1j * (v * X - v**2 * t / 2) / still.eps)
+        image = still.u[0] * np.exp(1j * (v * X - v**2 * t / 2) / at_rest.rounded_eps)
         assert np.abs(u - image).max() <= error + still.errors[0] <= 1.1e-7
 
 

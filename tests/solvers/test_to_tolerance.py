@@ -59,6 +59,7 @@ def test_the_two_engines_close_the_loop_from_the_ensemble():
     assert_met(frames, sweep.ensemble("gaussian", 24, x, [0.5]), 1e-6)
 
 
+@pytest.mark.slow
 def test_the_first_solve_allows_for_the_ripples_of_a_large_ensemble():
     data = InitialData(Ensemble(Profile(bell_shape("gaussian")), 56), Start("ensemble"))
     x, times = np.linspace(0, 1, 257), [Fraction(1, 2)]

@@ -70,6 +70,7 @@ def test_a_periodic_run_follows_a_plane_wave_at_each_amplitude(run):
     assert abs(data.u_pde - data.amplitude * np.exp(1j * angle / data.eps)).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_extension_along_every_axis_keeps_the_cells_and_matches_one_run(run, chirped, tmp_path):
     held, before = sweep.open(chirped), sweep.open(chirped).load()
     wider = {"eps": [0.5, 0.75, 1], "amplitude": [0.5, 1, 2], "parameters": {"mu": [-1, 0, 1]}}

@@ -72,6 +72,7 @@ def test_running_a_finished_study_writes_nothing(run, tmp_path):
 
 
 @pytest.mark.parametrize("x", [FEW_POINTS, {}], ids=["times share a chunk", "a chunk a cell"])
+@pytest.mark.slow
 def test_extension_computes_only_new_cells_and_keeps_the_axes_sorted(run, tmp_path, x):
     study = BASE | x
     for change in (
