@@ -35,6 +35,7 @@ class Size:
     smooth: bool = True  # as `Solitons.smooth`
     radiating_width: float = 0.0  # of a bell whose radiation is a `Continuum`
     by_a_scheme: bool = False  # whether the data have a `Scheme`
+    travelling: bool = False  # as a hump in `Motion` can be, whose times are evaluated one by one
 
 
 class Recipe(Hashable, Protocol):

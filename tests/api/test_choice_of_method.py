@@ -107,3 +107,13 @@ def test_data_that_no_method_takes_are_refused_once():
     with pytest.raises(sweep.InputError, match="decay") as caught:
         sweep.solve("1 + x^2", 0, 1, eps=0.5)
     assert "Nor does" not in str(caught.value)
+
+
+def test_a_long_trace_of_a_moving_hump_is_priced_time_by_time(monkeypatch):
+    def evaluated(*arguments):
+        pytest.fail("inverse scattering was started")
+
+    monkeypatch.setattr(engines, "evaluated", evaluated)
+    times = [n / 2000 for n in range(1000)]
+    u = sweep.solve("exp(-x^2)", 0.2, times, eps=0.2, phase="x/2")
+    assert u.attrs["method"] == "split-step"

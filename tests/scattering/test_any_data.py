@@ -199,3 +199,13 @@ def test_a_scheme_that_falls_short_is_refined_until_the_tolerance_holds():
 def test_what_is_out_of_reach_is_refused_with_the_cause_and_the_way_on(profile, keys, cause):
     with pytest.raises(sweep.InputError, match=f"{cause}.*use split-step"):
         sweep.solve(profile, **{"x": 0, "t": 0.5, "eps": 0.1, "method": METHOD} | keys)
+
+
+@pytest.mark.slow
+def test_it_agrees_with_split_step_long_after_the_radiation_has_left():
+    given = {"x": np.linspace(-9, 9, 301), "t": -6, "eps": 0.2, "phase": "0.2*x^2"}
+    u, v = (
+        sweep.solve("exp(-x^2)*(1 + x/3)", **given, tolerance=1e-7, method=method)
+        for method in ("inverse-scattering", "split-step")
+    )
+    assert abs(u - v).max() <= u.attrs["error"] + v.attrs["error"]

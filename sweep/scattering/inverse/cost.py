@@ -82,7 +82,7 @@ class Cuts:
         lines = _Lines(size, tolerance, x, t, checked)
         width = _slab_points(lines, size, tolerance, x, t)
         slabs = math.ceil(len(x) / width)
-        if slabs > 1:
+        if slabs > 1 or size.travelling:
             each = [x[start : start + width] for start in range(0, len(x), width)]
             sample = each[:: math.ceil(slabs / 16)]
             total = slabs * np.mean([lines.work("x", slab, t[:1]) for slab in sample])

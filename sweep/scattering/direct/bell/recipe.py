@@ -100,8 +100,15 @@ class OneHump:
 
     @property
     def size(self) -> Size:
-        height, width, lost = self.profile.height, self.profile.width, BITS_FOR_A_SOLITON * self.N
-        return Size(self.N, lost, float(self.eps), height, radiating_width=width, by_a_scheme=True)
+        return Size(
+            self.N,
+            BITS_FOR_A_SOLITON * self.N,
+            float(self.eps),
+            self.profile.height,
+            radiating_width=self.profile.width,
+            by_a_scheme=True,
+            travelling=bool(self.motion and self.motion.velocity),
+        )
 
     @property
     def seconds(self) -> float:
