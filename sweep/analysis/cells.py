@@ -32,7 +32,8 @@ Labelled = xarray.Dataset | xarray.DataArray
 
 def loaded(dataset: xarray.Dataset) -> xarray.Dataset:
     """The dataset with all but its fields in memory, read here even if a Dask client is open."""
-    fields = [name for name in dataset if "x" in dataset[name].dims or name in FIELD_NAMES]
+    lazy = (*FIELD_NAMES, "limit_error")  # to load the last would compute the limit twice
+    fields = [name for name in dataset if "x" in dataset[name].dims or name in lazy]
     small = dataset.drop_vars(fields).compute(scheduler="threads")
     return small.assign({name: dataset[name].variable for name in fields})
 
