@@ -10,7 +10,7 @@ import psutil
 import zarr
 from harness import heading
 
-COMPUTE_BOUND = 'profile = "sech"\nN = 500\nt = { start = 0, stop = 0.95, step = 0.05 }\n'
+COMPUTE_BOUND = 'profile = "sech"\nN = 500\nt = { start = 0, stop = 0.95, step = 0.0125 }\n'
 COMPUTE_BOUND += 'x = { start = 0, stop = 1, step = "1/4096" }'
 MANY_CELLS = 'profile = "sech"\nN = "1..20"\nt = {{ start = 0.001, stop = {}, step = 0.001 }}\n'
 MANY_CELLS += 'x = {{ start = -1, stop = 1, step = "1/128" }}'

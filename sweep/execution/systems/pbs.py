@@ -63,6 +63,5 @@ class Pbs(OneByOneQueue):
         if not letters:
             return Entry(State.ENDED)
         state = state_of(letters[-1], _STATES)
-        if state is State.WAITING and (comment := _never_runs(ticket)):
-            return Entry(State.UNFIT, comment)
-        return Entry(state, letters[-1])
+        comment = _never_runs(ticket) if state is State.WAITING else None
+        return Entry(State.UNFIT, comment) if comment else Entry(state, letters[-1])
