@@ -22,7 +22,7 @@ _DIGITS = 12  # the rest is rounding
 
 
 class Breaking(NamedTuple):
-    """Where several places break at once, x is one of them; for even data, one with x >= 0."""
+    """Where several places break at once, x is one of them; if the terrain is `even`, x >= 0."""
 
     time: float
     x: float
