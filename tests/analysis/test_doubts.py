@@ -16,6 +16,7 @@ from sweep.cli.main import app
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.mark.slow
 def test_a_cell_dropped_for_sampling_that_breaks_the_law_is_named(run, tmp_path, ax):
     exact = {"exact": {"method": "inverse-scattering"}}
     x = {"start": -1, "stop": 1, "step": "1/256"}

@@ -66,6 +66,7 @@ def test_the_sampling_error_covers_coarse_grids_and_spares_fine_ones(norm):
         assert error < 0.01 * exact or stride > 8
 
 
+@pytest.mark.slow
 def test_the_sampling_error_of_the_true_solution_is_covered_after_breaking(run):
     exact = {"method": "inverse-scattering", "tolerance": 1e-8}
     data = run(

@@ -56,6 +56,7 @@ def test_a_study_over_eps_is_drawn_against_its_limit(over_eps, ax):
     assert ax.get_title() == r"a, $\mathrm{width} = 2$"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [7, 13])
 def test_many_runs_are_all_drawn_on_shared_scales_within_a_page(quick, ax, count):
     labels = [f"run-{k}." for k in range(count)]

@@ -67,6 +67,7 @@ def test_users_text_stays_text_in_latex_and_csv(partial):
     assert rows[0]["run"] == f"'{HOSTILE}" and float(rows[0]["alpha"]) < 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("study", "figure"),
@@ -102,6 +103,7 @@ def test_a_report_over_eps_opens_with_its_finding_and_its_main_figure(over_eps, 
     )
 
 
+@pytest.mark.slow
 def test_many_times_and_seeds_are_thinned_in_a_report_and_whole_in_the_tables(made_up, tmp_path):
     axes = {"seed": np.arange(30.0), "N": [2, 4], "t": np.arange(501) / 500, "x": [0.0]}
     seed, N, t, x = (xarray.DataArray(v, {k: v}) for k, v in axes.items())

@@ -7,12 +7,14 @@ import signal
 import subprocess
 import sys
 
+import pytest
 from support import sweep_command
 
 # Minutes of work, so that no machine is done before there is any progress to show.
 LONG = "import numpy, sweep; sweep.ensemble('sech', 400, numpy.arange(10**4) / 10**4, range(2000))"
 
 
+@pytest.mark.slow
 def test_a_long_call_shows_progress_on_a_terminal_and_stops_on_ctrl_c():
     ours, theirs = pty.openpty()
     process = subprocess.Popen(
@@ -65,6 +67,7 @@ assert (sweep.ensemble("sech", 140, x[:40], 0.6) == before).all()
 """
 
 
+@pytest.mark.slow
 def test_an_interrupt_at_any_moment_leaves_the_process_sound(tmp_path):
     done = sweep_command(INTERRUPTED, cwd=tmp_path, program=(sys.executable, "-c"))
     assert done.returncode == 0, done.stderr

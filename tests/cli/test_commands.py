@@ -50,6 +50,7 @@ def test_help_loads_neither_numba_nor_dask(tmp_path):
     assert not re.search("numba|dask|numpy", done.stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -176,6 +176,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
 
 
+@pytest.mark.slow
 def test_a_run_inside_a_pool_computes_there(run, tmp_path):
     run(**SMALL)
     program = IN_A_POOL.format(keys=SMALL)

@@ -70,6 +70,7 @@ def sge(enter, tmp_path, monkeypatch):
     eventually(lambda: not sge.jobs(), 60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "qsub",
     [
@@ -90,6 +91,7 @@ def test_queued_jobs_are_called_that_and_only_ours_are_cancelled(qsub, sge):
     assert list(sge.jobs()) == [mine]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("directive", "reason"),
     [("-h", "is held"), ("-l h_rt=20:00:00", "no suitable queues"), ("-pe smp 16", 'PE "smp"')],
@@ -102,6 +104,7 @@ def test_jobs_that_can_never_start_end_the_run(directive, reason, sge):
     assert not sge.jobs()
 
 
+@pytest.mark.slow
 def test_a_job_in_a_state_of_error_is_explained_and_removed(sge):
     jobs = Tended("#$ -o /no/such/folder/", system="sge", max_jobs=1)
     jobs.go(1, step=1)
@@ -111,6 +114,7 @@ def test_a_job_in_a_state_of_error_is_explained_and_removed(sge):
     assert "can't open output file" in jobs.said[0] and job not in sge.jobs()
 
 
+@pytest.mark.slow
 def test_several_cores_take_the_sites_own_environment_for_one_node(sge, tmp_path):
     smp = sge("qconf", "-sp", "smp")
     for name, rule in [("across", "$round_robin"), ("idle", "$pe_slots"), ("shared", "$pe_slots")]:

@@ -63,6 +63,7 @@ def test_a_driver_killed_again_and_again_ends_with_the_same_bits(undisturbed, tm
     assert "Traceback" not in log.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "repeated"),
     [

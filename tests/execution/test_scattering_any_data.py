@@ -46,6 +46,7 @@ def test_a_later_time_gets_nodes_of_its_own_and_an_earlier_one_does_not(in_parts
     assert_agrees_with_split_step(store)
 
 
+@pytest.mark.slow
 def test_a_spectrum_stopped_between_its_parts_resumes_to_the_same_bits(monkeypatch, tmp_path):
     spec = spec_of(0.4)
     monkeypatch.setattr(scattering_job, "SHARED_SECONDS", np.inf)
@@ -58,6 +59,7 @@ def test_a_spectrum_stopped_between_its_parts_resumes_to_the_same_bits(monkeypat
     assert_same_results(tmp_path / "cut", tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_a_sweep_over_a_width_passes_through_a_half_integer(run, in_parts):
     runs = {"exact": EXACT, "stepped": {"tolerance": 1e-7}}
     keys = {"profile": "sech(x/w)", "eps": 0.4, "parameters": {"w": [0.9, 1, 1.1]}}

@@ -56,6 +56,7 @@ def test_the_eigenvalues_and_the_radiation_have_their_reference_shares(run):
         np.testing.assert_allclose(found, [float(row[name]) for row in rows], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_study_over_eps_agrees_with_split_step_and_may_go_back_in_time(run):
     keys = {"profile": "sech(a*x)", "eps": [0.3, 0.45], "x": X, "parameters": {"a": [1, 2]}}
     data = run(t=0.4, pde={"exact": EXACT, "stepped": {"tolerance": 1e-7}}, **keys)
@@ -65,6 +66,7 @@ def test_a_study_over_eps_agrees_with_split_step_and_may_go_back_in_time(run):
     np.testing.assert_allclose(exact.sel(t=-0.4), exact.sel(t=0.4).conj(), atol=2e-8)
 
 
+@pytest.mark.slow
 def test_a_large_spectrum_is_shared_and_a_later_time_does_not_pay_for_it(
     run, launched, monkeypatch, tmp_path
 ):

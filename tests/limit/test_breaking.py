@@ -115,6 +115,7 @@ def test_a_feature_at_the_centre_breaks_when_clarke_and_miller_say(profile, low,
     assert sweep.breaking_time(profile) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "centre", "size"),
     [

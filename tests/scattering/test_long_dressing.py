@@ -37,6 +37,7 @@ def test_the_estimate_holds_on_a_whole_line_of_an_ensemble(always_long, profile,
     assert np.abs(u - ensemble_reference(profile, 40)(x, t)).max() <= u.attrs["error"] <= tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measured", [False, True])
 @pytest.mark.parametrize(("seed", "width"), [(0, 0), (1, 1e-3), (2, 0.05), (3, 1)])
 def test_the_estimate_holds_on_whole_lines_of_a_random_spectrum(
@@ -92,6 +93,7 @@ def test_a_close_pair_is_followed_far_from_where_its_constants_put_it():
     assert np.abs(sweep.nsoliton(poles, [1, -1], x, 0) - expected).max() < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_tight_clusters_with_equal_constants_are_right_at_their_centre_and_in_time(seed):
     rng = np.random.default_rng(seed)

@@ -80,6 +80,7 @@ def test_the_estimate_holds_on_whole_lines(dressed, kind, place, tolerance):
         assert dressed == [0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the eigenvalues or constants seem rounded")
 @pytest.mark.parametrize("seed", range(12))
 def test_the_estimate_holds_for_random_complex_spectra(dressed, seed):

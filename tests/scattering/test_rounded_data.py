@@ -84,6 +84,7 @@ def test_true_eigenvalues_take_any_N_and_give_their_digits(N):
             assert all(abs(a - b) < error for a, b in zip(found, exact, strict=True))
 
 
+@pytest.mark.slow
 def test_true_eigenvalues_with_digits_are_fit_for_nsoliton(run):
     poles = sweep.true_eigenvalues("gaussian", 64, digits=16)
     bare = {"method": "inverse-scattering", "radiation": False, "tolerance": 1e-9}

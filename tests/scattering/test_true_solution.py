@@ -47,6 +47,7 @@ def test_the_solution_matches_the_reference(rows):
     assert np.abs(u - (column(rows, "re") + 1j * column(rows, "im"))).max() <= 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("N", [0.3, 1, 2.75, 30, pytest.param(200.2, marks=slow)])
 @pytest.mark.parametrize("profile", PROFILES)
 def test_at_first_the_solution_is_the_profile(profile, N):
@@ -57,6 +58,7 @@ def test_at_first_the_solution_is_the_profile(profile, N):
     assert np.abs(u - expected).max() <= u.attrs["error"] <= 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", [p for p in PROFILES if "1/4" not in p])
 def test_the_two_methods_agree_within_their_estimates(profile):
     width, amplitude = PROFILES[profile]

@@ -112,6 +112,7 @@ def test_a_long_step_turns_the_phase_many_times_at_any_precision():
         np.testing.assert_allclose(frame.u, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_two_limbs_get_through_the_wall_that_stops_one():
     problem = {"profile": "sech", "amplitude": 2, "N": 54, "t": 0.3, "x": np.arange(-64, 65) / 256}
     run = {"domain": [-16, 16], "dx": "1/640", "dt": "1/2000", "order": 6}

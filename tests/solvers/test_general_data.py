@@ -103,6 +103,7 @@ def test_the_tails_of_a_chirp_are_not_left_to_be_amplified():
     assert state.rung == 1 and state.frames[0].error <= 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "t", "tolerance", "mesh"),
     [

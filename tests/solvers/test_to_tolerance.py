@@ -105,6 +105,7 @@ def test_a_lopsided_perturbation_matches_a_fine_fixed_mesh():
     assert np.abs(chosen.u - given.u).max() <= chosen.error <= 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "added", "x", "expected"),
     [

@@ -68,6 +68,7 @@ def test_a_mismatch_too_faint_for_a_double_is_named_once_it_has_grown():
         sweep.solve("1+1e-17*cos(1.3*x)", 0, 42, eps=1, domain=PERIOD, tolerance=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3, 6, 9, 11, 16, 20])
 def test_the_estimate_holds_on_weakly_seeded_closed_forms(seed):
     problem = drawn(seed)

@@ -86,6 +86,7 @@ def test_numbers_that_differ_by_rounding_or_spelling_are_the_labels_of_the_store
     xarray.testing.assert_equal(run(**CHIRPED | again), before)
 
 
+@pytest.mark.slow
 def test_a_number_becomes_an_axis_with_every_value_kept(run, tmp_path, capsys):
     before, root = run(**WIDE), tmp_path / "store.zarr"
     held = sweep.open(root)
@@ -167,6 +168,7 @@ def test_a_run_carries_on_from_a_shuffled_part_that_xarray_wrote(run, chirped, t
     assert_same_results(tmp_path / "part.zarr", chirped)
 
 
+@pytest.mark.slow
 def test_a_run_carries_on_from_two_stores_merged_along_a_parameter(run, tmp_path):
     parts = [run(f"{w}.zarr", **WIDER | {"parameters": {"w": [w]}}) for w in (2, 1)]
     both = xarray.merge(parts, join="outer", compat="no_conflicts", combine_attrs="drop_conflicts")

@@ -32,6 +32,7 @@ def assert_holds(data, earlier):
         np.testing.assert_array_equal(found, np.array(values, found.dtype), name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", COPIES)
 def test_a_run_carries_on_from_a_copy_with_all_its_values(how, original, run, status, tmp_path):
     COPIES[how](original.root).to_zarr(tmp_path / "store.zarr")
@@ -87,6 +88,7 @@ def with_another(data, **factors):
     return data.assign(scaled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "named"),
     [

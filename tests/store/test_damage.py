@@ -77,6 +77,7 @@ def test_the_loss_of_any_one_chunk_is_reported(which, request, status):
         path.write_bytes(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("which", "harm", "patterns"),
     [

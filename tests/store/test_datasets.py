@@ -17,6 +17,7 @@ from sweep.store.schema import WEIGHTING
 pytestmark = pytest.mark.filterwarnings("ignore:warning. run coarse", "ignore:Consolidated")
 
 
+@pytest.mark.slow
 def test_a_dataset_reads_as_it_did_after_any_number_of_extensions(client, run, tmp_path):
     study = {"profile": "sech", "N": [4], "t": [0.2, 0.4], "x": [0, 0.5]}
     run(**study | {"N": 5, "t": 0.2})
@@ -30,6 +31,7 @@ def test_a_dataset_reads_as_it_did_after_any_number_of_extensions(client, run, t
     xarray.testing.assert_identical(client.compute(held).result(), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", ["tightened", "removed", "replaced"])
 def test_a_dataset_whose_values_are_gone_says_to_open_it_again(event, released, run):
     run(**released.study)  # a migration would leave the old chunks in place

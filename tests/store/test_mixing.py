@@ -71,6 +71,7 @@ def large(monkeypatch):
     monkeypatch.setattr(fields, "_FEW_CHUNKS", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "is_used"),
     [

@@ -127,6 +127,7 @@ def test_a_tolerance_out_of_reach_is_inaccurate_until_it_is_loosened(run):
     assert eased.pde_seconds == first.pde_seconds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "named"),
     [

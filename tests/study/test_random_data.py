@@ -170,6 +170,7 @@ def test_only_a_parameter_that_feeds_nothing_but_the_hash_is_a_seed():
     assert load(study).problem.seed_axes == ("a", "d")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [GAS, {"profile": "1 + noise(x, 10, 3, seed)/9", "eps": 1, "t": 0.3, "x": 0, "pde": PERIODIC}],
